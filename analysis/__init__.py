@@ -1,0 +1,1 @@
+"""From photon counts to maps, witnesses and the report."""

@@ -1,0 +1,33 @@
+"""Options and output that every command shares. Imports nothing slow."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+PATH = click.Path(path_type=Path)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier output.")
+study_argument = click.argument("study_path", metavar="STUDY", type=PATH)
+
+
+def _plain(value: Any) -> Any:
+    """Arrays as lists, paths as text, and null for NaN and infinity, which JSON lacks."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def show(as_json: bool, values: Mapping[str, Any], lines: Sequence[str]) -> None:
+    """Print a command's result: `values` for programs or `lines` for people."""
+    click.echo(json.dumps(_plain(values)) if as_json else "\n".join(lines))

@@ -1,0 +1,1 @@
+"""Running: dry runs, checkpoints, sweeps, calibration and submission."""

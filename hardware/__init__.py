@@ -1,0 +1,1 @@
+"""The apparatus: species, crystal, beams, cooling, detection, wiring and timeline."""

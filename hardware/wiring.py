@@ -1,0 +1,41 @@
+"""The ARTIQ devices that a lab's beams and drive are connected to."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, StringConstraints
+
+from ..model.frozen import Frozen
+from ..model.units import Attenuation, Frequency
+
+#: Device names end up in generated source, so nothing but an identifier is taken.
+DeviceName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_]{0,63}$")]
+
+
+class DdsChannel(Frozen):
+    """An AD9910 channel of an Urukul card, with its RF switch."""
+
+    device: DeviceName
+    """Name or alias in the device database."""
+    card: DeviceName
+    """The card's CPLD device. Channels of one card share an SPI bus and IO_UPDATE."""
+    attenuation: Attenuation = Field(default=10.0, ge=0, le=31.5, multiple_of=0.5)
+    """Attenuator setting, at which the amplitude calibration holds."""
+
+
+class Wiring(Frozen):
+    """Every device that an experiment touches."""
+
+    dds: tuple[DdsChannel, ...] = Field(max_length=32)
+    """The DDS channels; the drive and the beams refer to them by device name."""
+    dds_clock: Frequency = Field(default=1e9, gt=0)
+    """The AD9910 system clock."""
+    doppler: DeviceName
+    """TTL that is high for Doppler cooling, and is left high between runs."""
+    pumping: DeviceName
+    """TTL that is high for optical pumping of the spin ion into |↓⟩."""
+    detection: DeviceName
+    """TTL that is high for the detection light."""
+    counter: DeviceName
+    """The photon counter."""
+    counter_kind: Literal["edge_counter", "ttl"] = "edge_counter"
+    """An EdgeCounter, or a plain TTL input, which holds 64 photons at most."""

@@ -1,0 +1,1 @@
+"""Units, the spin-boson model, spectral densities and the study."""

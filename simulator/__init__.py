@@ -1,0 +1,1 @@
+"""The twin: solvers, witnesses and the virtual trap."""
