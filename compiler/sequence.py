@@ -55,6 +55,12 @@ class PulseSequence(NamedTuple):
     ramp: "Ramp | None" = None
     seed: int = 0
     """Of the shuffled order."""
+    bright_counts: float = 0.0
+    """Mean photons expected of a bright reference shot; 0 if not known."""
+    dark_counts: float = 0.0
+    """The same with no ion. Bright references below the midpoint of the two stop the run."""
+    notes: tuple[tuple[str, str], ...] = ()
+    """Pairs of a step or device name and its physical meaning, for comments in the experiment."""
 
 
 class Ramp(NamedTuple):
