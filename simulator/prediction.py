@@ -1,0 +1,227 @@
+"""What the twin predicts at any level: maps on the scan's times, witnesses from a fine grid."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.errors import InputError
+from ..model.spin_boson import SpinBoson
+from ..model.units import angular, format_quantity
+from .maps import MapSeries, checked_times
+from .modes import ModesSeries, coupled_part, refinements, solve_modes
+from .truncation import work
+from .witness_blp import Blp, backflow, blp_measure, trace_distances
+from .witness_rhp import Rhp, indivisibility, indivisible_times, mean_tanh, rhp_on_grid
+
+#: The paper takes both witnesses on this many equal steps.
+FINE_STEPS = 10_000
+#: The window of RHP in its time unit, unless another is asked for.
+DEFAULT_RHP_WINDOW = 0.1
+
+_MOST_FINE_STEPS = 200_000
+_STEPS_PER_RAD = 12
+_WITNESS_TOLERANCE = 2e-3
+# Witnesses are refined beyond the maps' tolerance only while a solution takes less work than this.
+_SPARE_WORK = 5e8
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Maps and witnesses of one level of the twin."""
+
+    series: MapSeries
+    """On the times that were asked for."""
+    fine: MapSeries
+    """On the grid from which BLP is taken; for smooth curves."""
+    blp: Blp
+    blp_error: float
+    """Estimated error of the BLP values, from the solver and the grid."""
+    rhp: Rhp
+    warnings: tuple[str, ...] = ()
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "times_s": self.series.times_s.tolist(),
+            "map": self.series.maps.tolist(),
+            "blp": {
+                **asdict(self.blp),
+                "direction": [*self.blp.direction],
+                "error": self.blp_error,
+            },
+            "rhp": {**asdict(self.rhp), "resolved": self.rhp.resolved},
+            "error_estimate": self.series.error_estimate,
+            "method": self.series.method,
+            "warnings": list(self.warnings),
+        }
+
+
+def rhp_time_unit_s(model: SpinBoson, duration_s: float) -> float:
+    """1/|Δ|. Without tunneling it is the duration/20, as the paper's scans last 20/Δ."""
+    return 1 / angular(abs(model.tunneling_hz)) if model.tunneling_hz else duration_s / 20
+
+
+def fine_times_s(model: SpinBoson, duration_s: float) -> np.ndarray:
+    """The paper's 10⁴ steps, or more if the fastest motion needs them."""
+    spin_hz = math.hypot(model.tunneling_hz, model.bias_hz)
+    modes_hz = [
+        math.hypot(mode.frequency_hz, mode.damping_hz, mode.coupling_hz)
+        for mode in model.modes
+        if mode.coupling_hz
+    ]
+    steps = _STEPS_PER_RAD * angular(max([spin_hz, *modes_hz])) * duration_s
+    multiple = min(max(steps, FINE_STEPS), _MOST_FINE_STEPS) / FINE_STEPS
+    return np.linspace(0, duration_s, round(multiple) * FINE_STEPS + 1)
+
+
+def predict_modes(
+    model: SpinBoson,
+    times_s: ArrayLike,
+    *,
+    tolerance: float = 1e-4,
+    rhp_window: float | None = None,
+) -> Prediction:
+    """Level `modes`: maps at `times_s`, BLP up to the last of them, RHP over `rhp_window`/Δ."""
+    times_s = checked_times(times_s)
+    duration_s = _duration_s(times_s)
+    time_unit_s = rhp_time_unit_s(model, duration_s)
+    window_s = _window_s(rhp_window, time_unit_s)
+    fine, blp_change = _converge_blp(model, fine_times_s(model, duration_s), tolerance)
+    rhp = rhp_of_modes(model, window_s=window_s, time_unit_s=time_unit_s, tolerance=tolerance)
+    series = fine.at(times_s)
+    if series.error_estimate > tolerance:
+        series = solve_modes(model, times_s, tolerance=tolerance)
+    prediction = _assemble(series, fine, blp_change, rhp)
+    if model.tunneling_hz:
+        return prediction
+    unit = format_quantity(time_unit_s, "s")
+    note = f"Δ = 0, so the time unit of RHP is a twentieth of the duration, {unit}"
+    return replace(prediction, warnings=(*prediction.warnings, note))
+
+
+def prediction_from_series(
+    fine: MapSeries,
+    times_s: ArrayLike,
+    *,
+    time_unit_s: float,
+    rhp_window: float | None = None,
+    window_series: MapSeries | None = None,
+) -> Prediction:
+    """The prediction of any solver, from its maps on a fine grid that covers `times_s`.
+
+    RHP is taken over `rhp_window` × `time_unit_s`, from `window_series` if given: a solution of
+    just that window, which can be far more accurate than one of the whole scan.
+    """
+    if len(fine.times_s) < 3 or not np.all(np.diff(fine.times_s) > 0):
+        raise InputError("the fine series needs 3 or more times in ascending order")
+    window_s = _window_s(rhp_window, time_unit_s)
+    rhp = rhp_of_series(window_series or fine, window_s=window_s, time_unit_s=time_unit_s)
+    # A smooth error shifts each of the distance's turning points by at most its own size.
+    turns = np.count_nonzero(np.diff(np.diff(trace_distances(fine.maps)) > 0), axis=-1).max()
+    blp_change = fine.error_estimate * math.sqrt(1 + turns)
+    prediction = _assemble(fine.at(times_s), fine, blp_change, rhp)
+    if rhp.window_s > window_s * (1 - 1e-9):
+        return prediction
+    note = f"the RHP window is cut to the solved span, {format_quantity(rhp.window_s, 's')}"
+    return replace(prediction, warnings=(*prediction.warnings, note))
+
+
+def _duration_s(times_s: np.ndarray) -> float:
+    if not times_s.any():
+        raise InputError("times_s holds only 0; the witnesses need a later time too")
+    return float(times_s.max())
+
+
+def _window_s(rhp_window: float | None, time_unit_s: float) -> float:
+    window = DEFAULT_RHP_WINDOW if rhp_window is None else rhp_window
+    if not 0 < time_unit_s < math.inf:
+        raise InputError(f"time_unit_s = {time_unit_s:g}: must be positive and finite")
+    if not 1e-6 <= window <= 1e6:
+        raise InputError(
+            f"--rhp-window = {window:g}: must lie between 1e-06 and 1e+06, in units of 1/Δ; "
+            "the paper takes 0.1 and 0.01"
+        )
+    return window * time_unit_s
+
+
+def _assemble(series: MapSeries, fine: MapSeries, blp_change: float, rhp: Rhp) -> Prediction:
+    blp, warnings = blp_measure(fine.maps), []
+    distances = trace_distances(fine.maps, np.vstack([np.eye(3), blp.direction]))
+    coarse = np.column_stack([distances[:, :-1:2], distances[:, -1]])
+    grid_error = float((backflow(distances) - backflow(coarse)).max())
+    if grid_error > 0.02 * blp.max + 1e-9:
+        warnings.append(
+            f"the grid of {len(fine.times_s)} times is too coarse for BLP, which is a lower bound: "
+            f"every second time alone gives {grid_error:.2g} less"
+        )
+    if rhp.singular:
+        warnings.append(
+            "the map is singular within the RHP window, where g is infinite or undefined"
+        )
+    if not rhp.resolved:
+        warnings.append(
+            f"RHP = {rhp.value:.2g} is not resolved: the solver's error and grid leave it "
+            f"uncertain by {rhp.error:.2g}; a longer --rhp-window gives a larger value to resolve"
+        )
+    return Prediction(series, fine, blp, blp_change + grid_error, rhp, tuple(warnings))
+
+
+def _worth_refining(series: ModesSeries, model: SpinBoson) -> bool:
+    spent = work(series.truncation, coupled_part(model), float(series.times_s[-1]))
+    return series.error_estimate > 1e-9 and spent < _SPARE_WORK
+
+
+def _converge_blp(
+    model: SpinBoson, times_s: np.ndarray, tolerance: float
+) -> tuple[ModesSeries, float]:
+    """A solution whose BLP values have settled too, and their last change."""
+    previous, solutions = np.zeros(3), refinements(model, times_s, tolerance=tolerance)
+    while True:
+        series = next(solutions)
+        values = backflow(trace_distances(series.maps))
+        change, previous = np.abs(values - previous), values
+        settled = np.all(change <= _WITNESS_TOLERANCE * values + 1e-9)
+        if series.error_estimate <= tolerance and (settled or not _worth_refining(series, model)):
+            return series, float(change.max())
+
+
+def rhp_of_modes(
+    model: SpinBoson, *, window_s: float, time_unit_s: float, tolerance: float = 1e-4
+) -> Rhp:
+    """RHP over [0, window_s] from the exact generator, refined until the value has settled."""
+    times_s, previous = fine_times_s(model, window_s), 0.0
+    solutions = refinements(model, times_s, tolerance=tolerance, rates=True)
+    while True:
+        series = next(solutions)
+        assert series.rates_per_s is not None
+        g = indivisibility(series.maps, series.rates_per_s)
+        value = float(mean_tanh(g.rate_per_s * time_unit_s, indivisible_times(times_s, g)))
+        change, previous = abs(value - previous), value
+        settled = change <= _WITNESS_TOLERANCE * value
+        if series.error_estimate <= tolerance and (settled or not _worth_refining(series, model)):
+            break
+    recipe = float(rhp_on_grid(times_s, series.maps, time_unit_s=time_unit_s))
+    undefined = float(np.isinf(g.gain).mean())
+    return Rhp(value, time_unit_s, window_s, recipe, change + undefined, g.singular)
+
+
+def rhp_of_series(series: MapSeries, *, window_s: float, time_unit_s: float) -> Rhp:
+    """RHP from sampled maps, differentiated by a spline. The window is cut to their span."""
+    window_s = min(window_s, float(series.times_s.max()))
+    times_s = np.linspace(series.times_s.min(), max(window_s, series.times_s.min()), FINE_STEPS + 1)
+    spline = series.spline()
+    maps, rates = spline(times_s), spline(times_s, 1)
+    g = indivisibility(maps, rates)
+    counted = indivisible_times(times_s, g)
+    value = float(mean_tanh(g.rate_per_s * time_unit_s, counted))
+    rougher = series.spline(max(spline.k - 2, 1))(times_s, 1)
+    # The solver's error is taken to vary no faster than the maps do, or once over the window.
+    pace_per_s = np.maximum(g.generator_norm_per_s, 1 / series.times_s.max())
+    noise = (np.abs(rates - rougher).max(axis=(1, 2)) + series.error_estimate * pace_per_s) * g.gain
+    upper = np.tanh((g.rate_per_s + noise) * time_unit_s)
+    lower = np.tanh(np.maximum(g.rate_per_s - noise, 0) * time_unit_s)
+    error = float((upper - lower)[counted if counted.any() else slice(None)].mean())
+    recipe = float(rhp_on_grid(times_s, maps, time_unit_s=time_unit_s))
+    return Rhp(value, time_unit_s, window_s, recipe, error, g.singular)
