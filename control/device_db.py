@@ -6,18 +6,19 @@ import sys
 import traceback
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 
+from ..hardware.lab import Lab
 from ..hardware.wiring import Wiring
 from ..model.errors import InputError
 from ..model.files import read_bytes
 
 CONTROLLER_PORT = 3294
 MAX_DEVICE_DB_BYTES = 16 * 2**20
+TEMPLATES = Path(__file__).parent / "templates"
 
 # The AD9910 has six overlapping VCO ranges; these are the tops of all but the highest.
 _VCO_TOPS_HZ = (510e6, 590e6, 700e6, 880e6, 950e6)
@@ -116,15 +117,23 @@ def _is_sibling(module: str, folder: Path) -> bool:
     return top.is_dir() or top.with_suffix(".py").is_file()
 
 
-def device_db_source(wiring: Wiring, *, host: str | None = "127.0.0.1") -> str:
+def shutters_of(lab: Lab) -> tuple[str, ...]:
+    """The TTL outputs that a lab names outside its wiring."""
+    return (lab.drive.beams.shutter,) if lab.drive.beams else ()
+
+
+def device_db_source(
+    wiring: Wiring, *, shutters: tuple[str, ...] = (), host: str | None = "127.0.0.1"
+) -> str:
     """The text of a ``device_db.py`` with every device of `wiring`, and SYNC on every card."""
     environment = jinja2.Environment(
         trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["python"] = repr
-    template = files("ionbath.control").joinpath("templates/device_db.py.j2").read_text("utf-8")
+    template = (TEMPLATES / "device_db.py.j2").read_text("utf-8")
     return environment.from_string(template).render(
         wiring=wiring,
+        outputs=(wiring.doppler, wiring.pumping, wiring.detection, *shutters),
         host=host,
         controller_port=CONTROLLER_PORT,
         next_channel=itertools.count().__next__,

@@ -5,9 +5,10 @@ from collections.abc import Collection, Hashable
 from typing import Any, NamedTuple
 
 from ..compiler.sequence import PulseSequence
+from ..hardware.lab import Lab
 from ..hardware.wiring import DdsChannel, Wiring
 from ..model.errors import InputError
-from .device_db import Device, DeviceDb, resolve
+from .device_db import Device, DeviceDb, resolve, shutters_of
 
 _OUTPUT = ("TTLOut", "TTLInOut")
 _COUNTERS = {"edge_counter": "EdgeCounter", "ttl": "TTLInOut"}
@@ -27,15 +28,15 @@ class WiringReport(NamedTuple):
 
 
 def check_wiring(
-    wiring: Wiring, device_db: DeviceDb, *, sequence: PulseSequence | None = None
+    lab: Lab, device_db: DeviceDb, *, sequence: PulseSequence | None = None
 ) -> WiringReport:
     """Compare descriptions only: no driver is made and no connection opened.
 
     Only a `sequence` can tell whether missing SYNC is a problem; without one it is a warning.
     """
-    check = _Check(device_db)
+    check, wiring = _Check(device_db), lab.wiring
     check.core()
-    check.ttls(wiring)
+    check.ttls(wiring, shutters_of(lab))
     for index, channel in enumerate(wiring.dds):
         check.dds(f"wiring.dds.{index}", channel, wiring.dds_clock)
     check.alike()
@@ -105,7 +106,9 @@ class _Check:
         if core.kind == "Core" and core.arguments.get("host") is None:
             self.warnings.append('"core" has no host: ARTIQ will compile kernels but run nothing')
 
-    def ttls(self, wiring: Wiring) -> None:
+    def ttls(self, wiring: Wiring, shutters: tuple[str, ...]) -> None:
+        for shutter in shutters:
+            self._claim("drive.beams.shutter", self._wired("drive.beams.shutter", shutter))
         for role in ("doppler", "pumping", "detection"):
             self._claim(f"wiring.{role}", self._wired(f"wiring.{role}", getattr(wiring, role)))
         kind = wiring.counter_kind

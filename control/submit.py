@@ -1,0 +1,160 @@
+"""Queueing a study on an ARTIQ master, and following it to its end."""
+
+# pyright: reportMissingImports=false
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Iterator, Mapping
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+from ..hardware.lab import Lab
+from ..model.errors import InputError
+from ..model.progress import progress
+from ..model.study import Study
+from .run_state import RunState, state_key
+
+EXPERIMENT_CLASS = "IonbathStudy"
+# sipyco drops a connection whose request passes 4 MiB, and escaping makes JSON text longer.
+MAX_DOCUMENT_BYTES = 3 * 2**20
+
+_TIMEOUT_S = 20.0
+_SCAN_TIMEOUT_S = 120.0
+_POLL_S = 0.25
+
+
+class Master(NamedTuple):
+    """Where an ``artiq_master`` listens; the defaults are its own."""
+
+    host: str = "localhost"
+    control_port: int = 3251
+    notify_port: int = 3250
+
+
+def require_sipyco() -> None:
+    if find_spec("sipyco") is None:
+        raise InputError(
+            "sipyco is not installed here; it comes with ARTIQ, so install ionbath into the "
+            "ARTIQ environment and run this command there"
+        )
+
+
+def submit(
+    study: Study,
+    lab: Lab,
+    master: Master,
+    *,
+    dry_run: bool = False,
+    seed: int = 0,
+    controller: str = "",
+    resume: str = "",
+    pipeline: str = "main",
+    priority: int = 0,
+) -> int:
+    """Queue a run and return its RID. Study and lab are sent whole: no shared disk is needed."""
+    require_sipyco()
+    documents = {"study": study.model_dump_json(), "lab": lab.model_dump_json()}
+    if (size := sum(len(text.encode()) for text in documents.values())) > MAX_DOCUMENT_BYTES:
+        raise InputError(
+            f"the study and its tables take {size / 2**20:.1f} MiB; a master accepts "
+            f"{MAX_DOCUMENT_BYTES / 2**20:g} MiB. Thin the table, or give the dashboard its path"
+        )
+    options = {"dry_run": dry_run, "seed": seed, "controller": controller, "resume": resume}
+    expid = {
+        "file": _experiment_file(master),
+        "class_name": EXPERIMENT_CLASS,
+        "repo_rev": None,
+        "log_level": logging.WARNING,
+        "arguments": documents | options,
+    }
+    with _client(master, "schedule") as schedule:
+        return schedule.submit(pipeline, expid, priority, None, False)
+
+
+def wait_for(rid: int, master: Master) -> RunState:
+    """Follow a run until it has left the schedule, and return how it ended."""
+    with (
+        _client(master, "schedule") as schedule,
+        _client(master, "dataset_db") as datasets,
+        progress(None, f"RID {rid}") as bar,
+    ):
+        while rid in schedule.get_status():
+            state = _state(datasets, rid)
+            bar.total = state.planned_shots or None
+            bar.update(state.shots - bar.n)
+            time.sleep(_POLL_S)
+        state = _state(datasets, rid)
+    if state.status in ("preparing", "running", "analysing"):
+        message = f"the worker ended while {state.status}; see the master's log"
+        return state.model_copy(update={"status": "failed", "message": message, "results": ""})
+    return state
+
+
+def _state(datasets: Any, rid: int) -> RunState:
+    try:
+        return RunState.model_validate_json(datasets.get(state_key(rid)))
+    except KeyError:
+        return RunState()
+
+
+@contextlib.contextmanager
+def _client(master: Master, target: str) -> Iterator[Any]:
+    from sipyco.pc_rpc import Client, IncompatibleServer
+
+    try:
+        client = Client(master.host, master.control_port, target, timeout=_TIMEOUT_S)
+        try:
+            yield client
+        finally:
+            client.close_rpc()
+    # A connection that closes early leaves sipyco an empty line to decode.
+    except (OSError, IncompatibleServer, SyntaxError, ValueError) as error:
+        raise _unreachable(master, master.control_port, "--port-control", error) from None
+
+
+def _unreachable(master: Master, port: int, option: str, error: Exception) -> InputError:
+    return InputError(
+        f"no ARTIQ master answers on {master.host}, port {port} ({str(error) or 'timed out'}); "
+        f"start artiq_master, or check --server and {option}"
+    )
+
+
+def _experiment_file(master: Master) -> str:
+    """Ask where in its repository the lab has put the experiment."""
+    deadline = time.monotonic() + _SCAN_TIMEOUT_S
+    while True:
+        scanning = _published(master, "explist_status")["scanning"]
+        for experiment in _published(master, "explist").values():
+            if experiment["class_name"] == EXPERIMENT_CLASS:
+                return experiment["file"]
+        if not scanning or time.monotonic() > deadline:
+            raise InputError(
+                f"the master's repository has no experiment {EXPERIMENT_CLASS}; copy in the "
+                "repository folder that `ionbath init` writes, and run "
+                "`artiq_client scan-repository`"
+            )
+        time.sleep(_POLL_S)
+
+
+def _published(master: Master, name: str) -> Mapping[str, Any]:
+    from sipyco.sync_struct import Subscriber
+
+    async def first_value() -> Mapping[str, Any]:
+        value = asyncio.get_running_loop().create_future()
+        subscriber = Subscriber(
+            name,
+            lambda initial: value.set_result(dict(initial)) or initial,
+            disconnect_cb=lambda: value.done() or value.set_exception(OSError("it hung up")),
+        )
+        await subscriber.connect(master.host, master.notify_port)
+        try:
+            return await value
+        finally:
+            await subscriber.close()
+
+    try:
+        return asyncio.run(asyncio.wait_for(first_value(), _TIMEOUT_S))
+    except (OSError, SyntaxError, ValueError) as error:
+        raise _unreachable(master, master.notify_port, "--port-notify", error) from None
