@@ -11,6 +11,7 @@ from ..model.errors import InputError
 from ..model.frozen import Frozen
 from ..model.units import Angle, Frequency, Length, Power
 from .light import transverse_basis
+from .signals import Tone
 from .wiring import DeviceName
 
 
@@ -51,6 +52,9 @@ class Aom(Frozen):
     def largest_fraction(self) -> float:
         """Of the peak power, that a DDS at full scale reaches at the centre."""
         return math.sin(math.pi / 2 * min(1.0, 1 / self.saturation)) ** (2 * self.passes)
+
+    def reaches(self, rf_hz: float) -> bool:
+        return abs(rf_hz - self.centre) <= self.bandwidth / 2 + 1e-3
 
     def response(self, rf_hz: float) -> float:
         """Power relative to that at the centre."""
@@ -167,6 +171,18 @@ class RamanPair(Frozen):
         if (self.wavelength is None) == (self.detuning is None):
             raise InputError('give either wavelength or detuning, such as detuning = "300 GHz"')
         return self
+
+    def beat(self, tone: Tone, reference: Tone) -> tuple[float, float | None]:
+        """Frequency and phase of a tone's beat note.
+
+        All tones share the reference, so a free-running one is part of the drifting optical phase.
+        """
+        above_hz = self.tones.offset_hz(tone.frequency_hz)
+        beat_hz = above_hz - self.reference.offset_hz(reference.frequency_hz)
+        if tone.phase_turns is None:
+            return beat_hz, None
+        behind = self.reference.aom.multiplier * (reference.phase_turns or 0.0)
+        return beat_hz, self.tones.aom.multiplier * tone.phase_turns - behind
 
 
 class EitBeam(Beam):

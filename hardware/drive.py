@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from ..model.errors import InputError
 from ..model.frozen import Frozen
 from ..model.units import Angle, Frequency, Length, Power
-from .beams import Direction
+from .beams import Direction, PolarisedBeam
 from .wiring import DeviceName
 
 
@@ -27,6 +27,11 @@ class DriveBeams(Frozen):
     """Of the lower beam, and of the upper one at full DDS amplitude."""
     angles: tuple[Angle, Angle]
     """Of the linear polarisations of the lower and the upper beam, as for the Raman pairs."""
+
+    def both(self) -> list[PolarisedBeam]:
+        """The lower and the upper beam."""
+        shared = {"direction": self.direction, "waist": self.waist, "power": self.power}
+        return [PolarisedBeam.model_construct(None, angle=angle, **shared) for angle in self.angles]
 
 
 class DriveSource(Frozen):

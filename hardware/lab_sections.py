@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ..model.errors import InputError
 from ..model.frozen import Frozen
 from ..model.units import Frequency, MagneticField, Rate, Time
-from .beams import Direction
+from .beams import Direction, unit_vector
 from .crystal import MAX_IONS, TrapAxis
 from .wiring import DeviceName
 
@@ -55,6 +55,12 @@ class DopplerLight(Frozen):
     """I/I_sat."""
     spin_fraction: float = Field(default=1.0, ge=0, le=1)
     """Intensity at the spin ion over that at the coolant."""
+
+    @model_validator(mode="after")
+    def _cools_every_axis(self) -> Self:
+        if min(abs(unit_vector(self.direction))) < 0.01:
+            raise InputError("direction leaves an axis uncooled; tilt it, as in [1, 1, 1]")
+        return self
 
 
 class Pumping(Frozen):

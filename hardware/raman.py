@@ -1,0 +1,108 @@
+"""What a pair of Raman beams does to the spin ion and to its neighbours."""
+
+import numpy as np
+from scipy import constants
+
+from .beams import PolarisedBeam, RamanPair, unit_vector
+from .conditions import Force, SpinRates
+from .ions import Ions, wave_number_per_m
+from .light import Light, spherical, two_photon_hz
+from .qubit import SpinLight
+
+
+class RamanBeams:
+    """A beam pair at the ions. Powers are fractions of each beam's peak power."""
+
+    def __init__(self, ions: Ions, number: int, pair: RamanPair | None = None) -> None:
+        self.ions, self.number = ions, number
+        self.pair = pair or ions.lab.raman[number]
+        self.frequency_hz = self._optical_frequency_hz()
+        crossing = unit_vector(self.pair.tones.direction) - unit_vector(
+            self.pair.reference.direction
+        )
+        self.wave_vector_per_m = wave_number_per_m(self.frequency_hz) * crossing
+        #: (modes, ions).
+        self.lamb_dicke = ions.lamb_dicke(self.wave_vector_per_m)
+
+    def _optical_frequency_hz(self) -> float:
+        if self.pair.wavelength is not None:
+            return constants.c / self.pair.wavelength
+        return self.ions.species[self.ions.spin].line_hz(1) + (self.pair.detuning or 0.0)
+
+    def light(
+        self, beam: PolarisedBeam, fraction: float = 1.0, rf_hz: float | None = None
+    ) -> Light:
+        """One frequency of a beam at the spin ion; by default at full power and the AOM's centre."""
+        offset_hz = beam.offset if rf_hz is None else beam.offset_hz(rf_hz)
+        field = unit_vector(self.ions.lab.field.direction)
+        polarisation = spherical(beam.polarisation(), field)
+        return Light(
+            self.frequency_hz + offset_hz, fraction * beam.peak_intensity_w_m2, polarisation
+        )
+
+    def on_spin(self, beam: PolarisedBeam, light: Light) -> SpinLight:
+        """Light shift and scattering by one frequency, which need no second beam."""
+        qubit, effects = self.ions.qubit, self.ions.lab.effects
+        computed = qubit.shift_hz(light) if effects.light_shift else 0.0
+        fraction = light.intensity_w_m2 / beam.peak_intensity_w_m2
+        return SpinLight(
+            beam.shift_scale * computed + beam.shift_offset * fraction,
+            qubit.scattering(light) if effects.scattering else SpinRates(),
+        )
+
+    def odf_rabi_hz(self, tone: Light, reference: Light) -> float:
+        """|Ω_odf|."""
+        return self.pair.force_scale * abs(self.ions.qubit.force_hz(tone, reference)[0])
+
+    def force(
+        self,
+        tone: Light,
+        reference: Light,
+        beat_hz: float,
+        phase_turns: float | None,
+        nbar: np.ndarray,
+    ) -> Force:
+        """The beat note of a tone `beat_hz` above the reference, on modes of occupation `nbar`."""
+        odf, common = self.ions.qubit.force_hz(tone, reference)
+        push = np.zeros(len(nbar), complex)
+        if self.ions.lab.effects.common_force:
+            smeared = np.exp(-(nbar + 0.5) @ self.lamb_dicke**2)
+            push = self.lamb_dicke @ (self._on_neighbours_hz(tone, reference) * smeared)
+        else:
+            common = 0j
+        # A negative beat note is the conjugate wave, which walks the other way.
+        sign = 1 if beat_hz >= 0 else -1
+        values = self.pair.force_scale * np.array([odf, common, *(sign * push)])
+        odf, common, *pushes = (values if sign > 0 else values.conj()).tolist()
+        return Force(
+            beat_hz=abs(beat_hz),
+            phase_turns=None if phase_turns is None else sign * phase_turns % 1,
+            beam_pair=self.number,
+            lamb_dicke=tuple((sign * self.lamb_dicke[:, self.ions.spin]).tolist()),
+            odf_rabi_hz=odf,
+            common_rabi_hz=common,
+            push_hz=tuple(pushes),
+        )
+
+    def _on_neighbours_hz(self, tone: Light, reference: Light) -> np.ndarray:
+        """Ωᵢ exp(ik·(rᵢ − r_spin)) of each ion, and zero for the spin ion itself.
+
+        EIT light holds a coolant in the sublevel that its pump cannot excite, where it feels the
+        vector part of the force as well. Other ions count as unpolarised.
+        """
+        ions = self.ions
+        sublevels = {
+            ion: int(pair.polarisation == "sigma+")
+            for pair, lit in zip(ions.lab.eit, ions.lit, strict=True)
+            for ion in lit
+        }
+        forces = np.zeros(len(ions.species), complex)
+        for ion, species in enumerate(ions.species):
+            if ion != ions.spin and species.has_levels:
+                states = np.diag(two_photon_hz(ions.atom(ion), tone, reference))
+                forces[ion] = states[sublevels[ion]] if ion in sublevels else states.mean()
+        apart_m = ions.positions_m - ions.positions_m[ions.spin]
+        for beam in (self.pair.tones, self.pair.reference):
+            across = 1 - unit_vector(beam.direction)[2] ** 2
+            forces *= np.exp(-across * (apart_m / beam.waist) ** 2)
+        return forces * np.exp(1j * self.wave_vector_per_m[2] * apart_m)
