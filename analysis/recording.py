@@ -42,6 +42,10 @@ class Recording(NamedTuple):
     """Of the sequence, the wiring, the study and the lab."""
     dry_run: bool = False
     """Whether the counts come from the virtual trap."""
+    run_key: str = ""
+    """Random, and shared only by a run's checkpoint, its results file and its resumptions."""
+    start_time: float = 0.0
+    """Of the first part of the run, in seconds since 1970 (UTC)."""
 
     @property
     def run_id(self) -> str:

@@ -1,14 +1,18 @@
 """The ARTIQ devices that a lab's beams and drive are connected to."""
 
-from typing import Annotated, Literal
+from collections import Counter
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, StringConstraints
+from pydantic import Field, StringConstraints, model_validator
 
+from ..model.errors import InputError
 from ..model.frozen import Frozen
 from ..model.units import Attenuation, Frequency
 
 #: Device names end up in generated source, so nothing but an identifier is taken.
 DeviceName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_]{0,63}$")]
+
+CHANNELS_PER_CARD = 4
 
 
 class DdsChannel(Frozen):
@@ -39,3 +43,29 @@ class Wiring(Frozen):
     """The photon counter."""
     counter_kind: Literal["edge_counter", "ttl"] = "edge_counter"
     """An EdgeCounter, or a plain TTL input, which holds 64 photons at most."""
+    initialise: bool = True
+    """Call init() on the cards and channels once, before the scan. This rewrites a card's
+    configuration register: turn it off if others switch that card's RF through the CPLD, and
+    initialise in the startup kernel."""
+
+    @model_validator(mode="after")
+    def _devices_are_distinct(self) -> Self:
+        names = [*(c.device for c in self.dds), *self.cards(), *self.ttls(), self.counter]
+        for name, uses in Counter(names).items():
+            if uses > 1:
+                raise InputError(f'the device "{name}" is used {uses} times; give each its own')
+        for card, channels in self.cards().items():
+            if len(channels) > CHANNELS_PER_CARD:
+                raise InputError(
+                    f'the card "{card}" has {len(channels)} channels, but an Urukul has '
+                    f"{CHANNELS_PER_CARD}; move some to another card"
+                )
+        return self
+
+    def cards(self) -> dict[str, tuple[DdsChannel, ...]]:
+        """The channels of each card, in the order listed."""
+        return {c.card: tuple(d for d in self.dds if d.card == c.card) for c in self.dds}
+
+    def ttls(self) -> tuple[str, str, str]:
+        """The TTL outputs: Doppler cooling, pumping and detection."""
+        return self.doppler, self.pumping, self.detection
