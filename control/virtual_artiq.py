@@ -85,6 +85,7 @@ def artiq_stand_ins(rtio: Rtio) -> dict[str, object]:
         delay_mu=delay_mu,
         rpc=partial(_rpc, rtio),
         TInt32=int,
+        TInt64=int,
         **dict.fromkeys(("kernel", "portable", "TList", "BooleanValue", "StringValue"), unchanged),
     )
     return {"artiq.experiment": experiment, "artiq.coredevice.ad9910": virtual_devices}

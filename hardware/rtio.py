@@ -1,4 +1,4 @@
-"""A core device without a CPU: it takes RTIO calls, keeps the clock and asks the trap for photons."""
+"""A core device without a CPU: it takes RTIO calls, keeps the clock and asks for photons."""
 
 from collections import defaultdict, deque
 from collections.abc import Mapping
@@ -118,7 +118,7 @@ class Rtio:
         return photons
 
     def reset(self) -> None:
-        """Throw away the inputs and the events whose time has not come. Outputs keep their level."""
+        """Drop the inputs and the events whose time has not come. Outputs keep their level."""
         self._queued = [event for event in self._queued if event.time_ns <= self.clock_ns]
         self.flush()
         self._inputs.clear()
