@@ -33,7 +33,7 @@ def nbar_tolerance(nbar: float) -> float:
 def _on_resonance(
     beams: EitBeams, mode: int, target: DampedMode, high: np.ndarray, low_hz: float
 ) -> np.ndarray:
-    """The closed form with the light shift on the mode, where n̄ = (Γ/4Δ)² and A₋ = η²Ω_σ²Ω_π²/Ω²Γ."""
+    """With the light shift on the mode, n̄ = (Γ/4Δ)² and A₋ = η²Ω_σ²Ω_π²/Ω²Γ."""
     linewidth = beams.linewidth_hz
     detuning = np.clip(linewidth / (4 * math.sqrt(max(target.nbar, 1e-9))), low_hz, high[0])
     total = float(resonant_rabi_hz(beams.ions.frequencies_hz[mode], detuning)) ** 2
@@ -46,7 +46,7 @@ def _on_resonance(
 def _first_guess(
     apparatus: Apparatus, targets: Mapping[int, DampedMode]
 ) -> tuple[np.ndarray, list[int]]:
-    """Knobs (pairs, 3) and the pairs to refine: each target gets the free pair that suits it best."""
+    """Knobs (pairs, 3) and the pairs to refine: each target gets the best free pair."""
     low, high = eit_bounds(apparatus)
     reach = np.array([beams.lamb_dicke_squared for beams in apparatus.eit])
     knobs, serving = low.copy(), []
@@ -137,7 +137,7 @@ def cooling_channels(layout: Layout, apparatus: Apparatus) -> list[Channel]:
     lab = apparatus.lab
     if len(layout.eit) != len(lab.eit) or len(layout.noise) not in (0, len(lab.noise)):
         raise InputError(
-            f"layout: it needs knobs for {len(lab.eit)} EIT pairs and {len(lab.noise)} noise channels"
+            f"layout: give knobs for {len(lab.eit)} EIT pairs and {len(lab.noise)} noise channels"
         )
     channels = []
     for beams, knobs in zip(apparatus.eit, layout.eit, strict=True):

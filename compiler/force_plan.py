@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..hardware.apparatus import Apparatus
+from ..hardware.beams import RamanPair
 from ..hardware.raman import RamanBeams
 from ..model.errors import InputError
 from ..model.spin_boson import SpinBoson
@@ -11,8 +12,8 @@ from .settings import Channel, Layout, ToneSetting, Trim
 from .words import beam_writes, hertz
 
 # Scattering goes with the sum of the intensities and the force with their geometric mean, so a
-# larger imbalance would more than double the scattering to cancel a shift that the drive can take.
-LARGEST_IMBALANCE = 14.0
+# larger imbalance would about triple the scattering to cancel a shift that the drive can take.
+LARGEST_IMBALANCE = 30.0
 _SMALLEST_LAMB_DICKE = 1e-6
 
 
@@ -57,7 +58,7 @@ def asked_tones(
             )
         if coupling_hz and abs(eta) < _SMALLEST_LAMB_DICKE:
             raise apparatus.ions.refusal(
-                f"{key} does not couple the spin ion to mode {normal.name}; use another mode or pair"
+                f"{key} does not couple the spin ion to mode {normal.name}; use another mode"
             )
         if coupling_hz and not free[route.beam_pair]:
             raise apparatus.ions.refusal(
@@ -82,13 +83,11 @@ def tone_rf_hz(beams: RamanBeams, tones: list[ToneSetting]) -> list[float]:
     return [beams.pair.tones.rf_hz(beams.pair.reference.offset + tone.beat_hz) for tone in tones]
 
 
-def _intensity_ratio(beams: RamanBeams) -> float:
-    """Reference over tones: equal, unless another ratio cancels the qubit's light shift."""
-    reference, tones = (
-        beams.on_spin(beam, beams.light(beam)).shift_hz / beam.peak_intensity_w_m2
-        for beam in (beams.pair.reference, beams.pair.tones)
-    )
-    cancelling = -tones / reference if reference else 0.0
+def intensity_ratio(pair: RamanPair, reference_shift_hz: float, tones_shift_hz: float) -> float:
+    """Reference over tones, given the light shifts of the two at equal intensity."""
+    if pair.intensity_ratio is not None:
+        return pair.intensity_ratio
+    cancelling = -tones_shift_hz / reference_shift_hz if reference_shift_hz else 0.0
     return cancelling if 1 / LARGEST_IMBALANCE <= cancelling <= LARGEST_IMBALANCE else 1.0
 
 
@@ -109,7 +108,9 @@ def split_power(apparatus: Apparatus, beams: RamanBeams, tones: list[ToneSetting
             "their polarisations are crossed"
         )
     peaks = pair.tones.peak_intensity_w_m2 / pair.reference.peak_intensity_w_m2
-    wanted = math.sqrt(_intensity_ratio(beams) * peaks * sum(products))
+    both = (pair.reference, pair.tones)
+    shifts_hz = [beams.shift_hz(b, beams.light(b)) / b.peak_intensity_w_m2 for b in both]
+    wanted = math.sqrt(intensity_ratio(pair, *shifts_hz) * peaks * sum(products))
     fraction = min(max(wanted, least, 1e-100), most)
     return PowerSplit(fraction, [product / fraction for product in products])
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import exprel
 
 from ..model.units import angular
-from .beams import Beam, unit_vector
+from .beams import unit_vector
 from .conditions import Conditions, Drive, Force, SpinRates
 from .eit import EitFields
 from .eit_beams import EitBeams
@@ -20,10 +20,6 @@ from .raman import RamanBeams
 from .signals import Signals, Tone
 
 _Tones = Mapping[str, Tone]
-
-
-def _fractions(beam: Beam, tones: list[Tone]) -> list[float]:
-    return beam.aom.fractions([t.frequency_hz for t in tones], [t.amplitude for t in tones])
 
 
 class Apparatus:
@@ -142,7 +138,7 @@ class Apparatus:
         nbar = self._relaxed(cooling, heating, self.lab.timing.cooling)
         forces: list[Force] = []
         for beams in self.raman:
-            beats, light = self._raman(beams, tones, nbar)
+            beats, light = beams.effects(tones, nbar)
             forces, on_spin = forces + beats, on_spin.plus(light)
         drive, light = self._drive(tones, signals.ttls)
         on_spin = on_spin.plus(light).plus(self._resonant_light(signals.ttls))
@@ -181,7 +177,7 @@ class Apparatus:
             detunings, rabis = [0.0, 0.0], [0.0, 0.0]
             for n, arm in enumerate((beams.pump, beams.probe)):
                 if tone := tones.get(arm.beam.device):
-                    (fraction,) = _fractions(arm.beam, [tone])
+                    (fraction,) = arm.beam.aom.fractions([tone.frequency_hz], [tone.amplitude])
                     detunings[n] = arm.detuning_hz(tone.frequency_hz)
                     rabis[n] = arm.peak_rabi_hz * fraction**0.5
                     on_spin = on_spin.plus(arm.on_spin(detunings[n], fraction))
@@ -195,25 +191,6 @@ class Apparatus:
             rates += (self._doppler.cooling_per_s, self._doppler.heating_per_s)
             on_spin = on_spin.plus(self._doppler.on_spin)
         return rates[0], rates[1], on_spin
-
-    @staticmethod
-    def _raman(beams: RamanBeams, tones: _Tones, nbar: np.ndarray) -> tuple[list[Force], SpinLight]:
-        pair, on_spin, lit = beams.pair, SpinLight(), []
-        for beam, devices in (
-            (pair.tones, pair.tones.devices),
-            (pair.reference, [pair.reference.device]),
-        ):
-            fed = [tones[device] for device in devices if device in tones]
-            parts = zip(fed, _fractions(beam, fed), strict=True)
-            lit.append([(tone, beams.light(beam, part, tone.frequency_hz)) for tone, part in parts])
-            for _, light in lit[-1]:
-                on_spin = on_spin.plus(beams.on_spin(beam, light))
-        forces = [
-            beams.force(light, reference_light, *pair.beat(tone, reference), nbar)
-            for tone, light in lit[0]
-            for reference, reference_light in lit[1]
-        ]
-        return forces, on_spin
 
     def _drive_lights(self, frequency_hz: float, field: float) -> list[Light]:
         """The lower and the upper beam of a Raman drive."""

@@ -29,6 +29,13 @@ def unit_vector(direction: Sequence[float]) -> np.ndarray:
     return np.array(direction) / math.hypot(*direction)
 
 
+def jones_vector(angle: float, ellipticity: float) -> np.ndarray:
+    """The two complex amplitudes of a polarisation ellipse, for fields that go as exp(−iωt)."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    major, minor = math.cos(ellipticity), 1j * math.sin(ellipticity)
+    return np.array([major * cos - minor * sin, major * sin + minor * cos])
+
+
 class Aom(Frozen):
     """An acousto-optic modulator. One pass diffracts sin²(πa/2·saturation) of the light."""
 
@@ -123,10 +130,8 @@ class PolarisedBeam(Beam):
 
     def polarisation(self) -> np.ndarray:
         """Complex unit vector in the trap's axes, across the beam by construction."""
-        first, second = transverse_basis(unit_vector(self.direction))
-        major = math.cos(self.angle) * first + math.sin(self.angle) * second
-        minor = math.cos(self.angle) * second - math.sin(self.angle) * first
-        return math.cos(self.ellipticity) * major + 1j * math.sin(self.ellipticity) * minor
+        basis = np.array(transverse_basis(unit_vector(self.direction)))
+        return jones_vector(self.angle, self.ellipticity) @ basis
 
 
 class ReferenceBeam(PolarisedBeam):
@@ -163,6 +168,10 @@ class RamanPair(Frozen):
     """The beam of lower frequency."""
     tones: ToneBeam
     """The beam that carries one tone for each simulated mode."""
+    intensity_ratio: float | None = Field(default=None, ge=1e-3, le=1e3)
+    """Reference over tones. By default the ratio that cancels the light shift, or else 1."""
+    intensity_drift: float = Field(default=0.01, ge=0, le=1)
+    """Relative drift of each beam's intensity during a run, for the error budget."""
     force_scale: float = Field(default=1.0, gt=0)
     """Measured over computed force."""
 

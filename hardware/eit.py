@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.units import angular
+from ..model.units import angular, to_hz
 
 Values = float | np.ndarray
 
@@ -59,6 +59,22 @@ def dark_resonance_rates(
         for sign in (1, -1)
     )
     return cooling, heating
+
+
+def frequency_pull_hz(
+    mode_hz: float,
+    detuning_hz: float,
+    pump_rabi_hz: float,
+    probe_rabi_hz: float,
+    linewidth_hz: float,
+) -> float:
+    """The mode's shift over η²: the dispersive partner of `dark_resonance_rates`."""
+    rates = dark_resonance_rates(mode_hz, detuning_hz, pump_rabi_hz, probe_rabi_hz, linewidth_hz)
+    off_hz = mode_hz - (pump_rabi_hz**2 + probe_rabi_hz**2) / (4 * mode_hz)
+    return (
+        to_hz(float(rates[0] * (detuning_hz + off_hz) + rates[1] * (detuning_hz - off_hz)))
+        / linewidth_hz
+    )
 
 
 def _ket_bra(row: int, column: int) -> np.ndarray:

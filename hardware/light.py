@@ -33,7 +33,7 @@ def spherical(vector: np.ndarray, field_direction: np.ndarray) -> np.ndarray:
 
 
 def transverse_basis(direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A right-handed pair across a unit vector; the first is nearest to y (to z for a beam along y)."""
+    """A right-handed pair across a unit vector; the first is nearest to y, or else is z."""
     upright = np.eye(3)[1 if abs(direction[1]) < 1 - 1e-9 else 2]
     first = upright - direction * (upright @ direction)
     first /= np.linalg.norm(first)

@@ -1,5 +1,7 @@
 """The two ground states that hold the spin, and what field and light do to them."""
 
+from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -31,11 +33,23 @@ class SpinLight(NamedTuple):
         rates = SpinRates(*(a + b for a, b in zip(self.rates, other.rates, strict=True)))
         return SpinLight(self.shift_hz + other.shift_hz, rates)
 
+    @staticmethod
+    def total(parts: "Iterable[SpinLight]") -> "SpinLight":
+        return reduce(SpinLight.plus, parts, SpinLight())
+
 
 def coherence_decay_per_s(rates: SpinRates) -> float:
     """The rate at which ⟨σ₊⟩ decays."""
     leaving = rates.raise_per_s + rates.lower_per_s + rates.leak_up_per_s + rates.leak_down_per_s
     return rates.dephasing_per_s + leaving / 2
+
+
+def fastest_decay_per_s(rates: SpinRates) -> float:
+    """The faster of that and the decay of the populations."""
+    flips = rates.raise_per_s + rates.lower_per_s
+    return max(
+        coherence_decay_per_s(rates), flips + (rates.leak_up_per_s + rates.leak_down_per_s) / 2
+    )
 
 
 def _state(atom: Atom, label: StateLabel, key: str) -> int:

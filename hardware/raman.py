@@ -1,21 +1,29 @@
 """What a pair of Raman beams does to the spin ion and to its neighbours."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 from scipy import constants
 
-from .beams import PolarisedBeam, RamanPair, unit_vector
+from .beams import PolarisedBeam, unit_vector
 from .conditions import Force, SpinRates
 from .ions import Ions, wave_number_per_m
 from .light import Light, spherical, two_photon_hz
 from .qubit import SpinLight
+from .signals import Tone
+
+
+def common_force_hz(force: Force, mode: int) -> complex:
+    """Ω_rw + p/η: the spin-independent force on a mode, on the scale of Ω_odf."""
+    return force.common_rabi_hz + force.push_hz[mode] / force.lamb_dicke[mode]
 
 
 class RamanBeams:
     """A beam pair at the ions. Powers are fractions of each beam's peak power."""
 
-    def __init__(self, ions: Ions, number: int, pair: RamanPair | None = None) -> None:
+    def __init__(self, ions: Ions, number: int) -> None:
         self.ions, self.number = ions, number
-        self.pair = pair or ions.lab.raman[number]
+        self.pair = ions.lab.raman[number]
         self.frequency_hz = self._optical_frequency_hz()
         crossing = unit_vector(self.pair.tones.direction) - unit_vector(
             self.pair.reference.direction
@@ -32,7 +40,7 @@ class RamanBeams:
     def light(
         self, beam: PolarisedBeam, fraction: float = 1.0, rf_hz: float | None = None
     ) -> Light:
-        """One frequency of a beam at the spin ion; by default at full power and the AOM's centre."""
+        """One frequency of a beam at the spin ion; by default full power at the AOM's centre."""
         offset_hz = beam.offset if rf_hz is None else beam.offset_hz(rf_hz)
         field = unit_vector(self.ions.lab.field.direction)
         polarisation = spherical(beam.polarisation(), field)
@@ -40,15 +48,48 @@ class RamanBeams:
             self.frequency_hz + offset_hz, fraction * beam.peak_intensity_w_m2, polarisation
         )
 
-    def on_spin(self, beam: PolarisedBeam, light: Light) -> SpinLight:
-        """Light shift and scattering by one frequency, which need no second beam."""
-        qubit, effects = self.ions.qubit, self.ions.lab.effects
-        computed = qubit.shift_hz(light) if effects.light_shift else 0.0
-        fraction = light.intensity_w_m2 / beam.peak_intensity_w_m2
-        return SpinLight(
-            beam.shift_scale * computed + beam.shift_offset * fraction,
-            qubit.scattering(light) if effects.scattering else SpinRates(),
+    def _fed(
+        self, beam: PolarisedBeam, devices: Sequence[str], sent: Mapping[str, Tone]
+    ) -> list[tuple[Tone, Light]]:
+        tones = [sent[device] for device in devices if device in sent]
+        fractions = beam.aom.fractions(
+            [t.frequency_hz for t in tones], [t.amplitude for t in tones]
         )
+        return [
+            (tone, self.light(beam, fraction, tone.frequency_hz))
+            for tone, fraction in zip(tones, fractions, strict=True)
+        ]
+
+    def lights(
+        self, sent: Mapping[str, Tone]
+    ) -> tuple[list[tuple[Tone, Light]], list[tuple[Tone, Light]]]:
+        """The light that the open DDS channels make in the tone beam and in the reference beam."""
+        tones, reference = self.pair.tones, self.pair.reference
+        return self._fed(tones, tones.devices, sent), self._fed(reference, [reference.device], sent)
+
+    def effects(self, sent: Mapping[str, Tone], nbar: np.ndarray) -> tuple[list[Force], SpinLight]:
+        """The beat notes, shift and scattering that the open DDS channels make."""
+        pair, (tones, references) = self.pair, self.lights(sent)
+        forces = [
+            self.force(light, reference_light, *pair.beat(tone, reference), nbar)
+            for tone, light in tones
+            for reference, reference_light in references
+        ]
+        parts = [self.on_spin(pair.tones, light) for _, light in tones]
+        parts += [self.on_spin(pair.reference, light) for _, light in references]
+        return forces, SpinLight.total(parts)
+
+    def shift_hz(self, beam: PolarisedBeam, light: Light) -> float:
+        """The qubit's light shift by one frequency of a beam."""
+        computed = self.ions.qubit.shift_hz(light) if self.ions.lab.effects.light_shift else 0.0
+        fraction = light.intensity_w_m2 / beam.peak_intensity_w_m2
+        return beam.shift_scale * computed + beam.shift_offset * fraction
+
+    def on_spin(self, beam: PolarisedBeam, light: Light) -> SpinLight:
+        """Light shift and scattering, which need no second beam."""
+        scatters = self.ions.lab.effects.scattering
+        rates = self.ions.qubit.scattering(light) if scatters else SpinRates()
+        return SpinLight(self.shift_hz(beam, light), rates)
 
     def odf_rabi_hz(self, tone: Light, reference: Light) -> float:
         """|Ω_odf|."""

@@ -74,9 +74,13 @@ def _built_in() -> tuple[Species, ...]:
     return tuple(Species.from_values(item, source=str(path)) for item in read_toml(path)["species"])
 
 
+def known_species(extra: Sequence[Species] = ()) -> dict[str, Species]:
+    """By name; those in `extra` take precedence over the built-in ones."""
+    return {species.name: species for species in (*_built_in(), *extra)}
+
+
 def find_species(name: str, extra: Sequence[Species] = ()) -> Species:
-    """A species by name; those in `extra` take precedence over the built-in ones."""
-    known = {species.name: species for species in (*_built_in(), *extra)}
+    known = known_species(extra)
     if name not in known:
         nearest = get_close_matches(name, known, n=1)
         hint = f'did you mean "{nearest[0]}"?' if nearest else f"known are {', '.join(known)}."
