@@ -37,7 +37,7 @@ class Spin(Frozen):
 
 
 class Emphasis(Frozen):
-    """One point of the weight in ∫w|J_t − J|²dω."""
+    """One point of the weight w(|ω|) of the fit."""
 
     frequency: Energy = Field(ge=0)
     weight: float = Field(ge=0, le=1e12)
@@ -55,7 +55,7 @@ class FitOptions(Frozen):
     tolerance: float | None = Field(default=None, gt=0, le=1)
     """The relative error to meet. Without it the fit aims at 0.05 and is refused past 0.25."""
     weight: tuple[Emphasis, ...] = Field(default=(), max_length=1000)
-    """w(ω) of the density objective: straight lines between these points, flat outside."""
+    """The weight of the squared error: straight lines between these points, flat outside."""
     negative_frequencies: bool = True
     """Whether modes at negative frequency may supply the temperature."""
 
