@@ -15,7 +15,6 @@ from ..model.errors import InputError
 from ..model.progress import progress
 from ..model.spin_boson import DampedMode, SpinBoson
 from ..model.study import FitOptions, Study, Target
-from ..model.units import format_quantity
 from .fit_design import Design, DesignProblem
 from .fit_free import FreeSearch
 from .fit_lab import LabSearch
@@ -31,6 +30,7 @@ from .fit_objective import (
 )
 from .plan import single_mode_layout
 from .settings import Layout
+from .words import hertz
 
 #: Without a tolerance in the study, the fit aims at the first and is refused past the second.
 DEFAULT_AIM, DEFAULT_REFUSAL = 0.05, 0.25
@@ -211,7 +211,7 @@ def _departures(problem: DesignProblem, design: Design) -> Iterator[str]:
     played = as_modes(problem.playable_modes(design))
     for number, (asked, got) in enumerate(zip(as_modes(problem.asked), played, strict=True)):
         changes = [
-            f"{name} = {format_quantity(has, 'Hz', 3)} in place of {format_quantity(wants, 'Hz', 3)}"
+            f"{name} = {hertz(has, 3)} in place of {hertz(wants, 3)}"
             for name, wants, has in (
                 ("coupling", asked.coupling_hz, got.coupling_hz),
                 ("damping", asked.damping_hz, got.damping_hz),

@@ -1,13 +1,19 @@
 """Measuring a fit: asked against achieved J(ω), L(t) and spin dynamics."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from ..model.errors import InputError
 from ..model.fit_quality import Curves, DynamicsError, FitQuality
 from ..model.lorentzian import effective_density_hz, lindblad_spectrum_hz
 from ..model.spin_boson import DampedMode, SpinBoson
 from ..model.study import Target
+from ..model.units import angular
+from ..simulator.maps import MapSeries
+from ..simulator.modes import solve_modes
+from ..simulator.target import solve_target
 from .fit_objective import (
     CorrelationObjective,
     DensityObjective,
@@ -16,14 +22,19 @@ from .fit_objective import (
     modes_correlation,
 )
 
+_QUICK_QUANTA, _QUICK_PERIODS = 1.5, 25
 _DYNAMICS_TIMES = 201
-_DYNAMICS_TOLERANCE = 2e-3
+_DYNAMICS_TOLERANCE = 4e-3
 
 
 def assess_fit(
-    target: Target, model: SpinBoson, *, limit: str = "", dynamics: bool = False
+    target: Target, model: SpinBoson, *, limit: str = "", dynamics: bool | None = False
 ) -> FitQuality:
-    """Compare `model` with `target`. With `dynamics` both are solved, which can take a minute."""
+    """Compare `model` with `target`.
+
+    With `dynamics` the spin is solved under both, which can take minutes; None does so only for a
+    run that is short and weakly coupled enough to take seconds.
+    """
     bath, modes = target.bath, model.modes
     objective = CorrelationObjective(target)
     frequencies = _plotted_frequencies(target, modes, objective.band_hz)
@@ -52,23 +63,42 @@ def assess_fit(
         reorganisation_hz=bath.reorganisation_hz,
         scale=target.scale,
         limit=limit,
-        dynamics=dynamics_error(target, model) if dynamics else None,
+        dynamics=_dynamics(target, model, dynamics),
     )
+
+
+def _dynamics(target: Target, model: SpinBoson, wanted: bool | None) -> DynamicsError | None:
+    if wanted is None and _is_quick(target, model):
+        with suppress(InputError):
+            return dynamics_error(target, model)
+    return dynamics_error(target, model) if wanted else None
+
+
+def _is_quick(target: Target, model: SpinBoson) -> bool:
+    """Few periods, and few quanta in the hierarchies of both solvers."""
+    frequency, damping, weight, nbar = as_rows(model.modes).T
+    duration_s, spin_hz = target.scan.duration, np.hypot(target.tunneling_hz, target.bias_hz)
+    slowest_hz = 2 / angular(duration_s)
+    quanta = np.sum(weight * (2 * nbar + 1) / (frequency**2 + damping**2 + slowest_hz**2))
+    periods = duration_s * np.max([spin_hz, *np.abs(frequency)])
+    return len(weight) <= 6 and quanta <= _QUICK_QUANTA and periods <= _QUICK_PERIODS
 
 
 def dynamics_error(target: Target, model: SpinBoson) -> DynamicsError:
     """The Lindblad equation of `model` against the target's continuous bath, over the run."""
-    from ..simulator.modes import solve_modes
-    from ..simulator.target import solve_target
-
     periods = target.scan.duration * np.hypot(target.tunneling_hz, target.bias_hz)
     count = int(np.clip(20 * periods, _DYNAMICS_TIMES, 10 * _DYNAMICS_TIMES))
     times_s = np.linspace(0, target.scan.duration, count)
-    achieved = solve_modes(model, times_s, tolerance=_DYNAMICS_TOLERANCE / 2)
+    achieved = solve_modes(model, times_s, tolerance=_DYNAMICS_TOLERANCE / 4)
     asked = solve_target(
         target.tunneling_hz, target.bias_hz, target.bath, times_s, tolerance=_DYNAMICS_TOLERANCE
     )
-    up = np.array([1.0, 0.0, 0.0, 1.0])
+    return compare_dynamics(asked, achieved)
+
+
+def compare_dynamics(asked: MapSeries, achieved: MapSeries) -> DynamicsError:
+    """The difference of two solutions at the same times."""
+    times_s, up = asked.times_s, np.array([1.0, 0.0, 0.0, 1.0])
     return DynamicsError(
         sigma_z=Curves(times_s, asked.maps[:, 3] @ up, achieved.maps[:, 3] @ up),
         map_difference=float(np.abs(asked.maps - achieved.maps).max()),

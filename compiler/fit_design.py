@@ -116,7 +116,7 @@ class DesignProblem:
         return modes, np.concatenate(penalties, axis=-1)
 
     def refined(self, design: Design, steps: int) -> Design:
-        """The local minimum near `design`. Only the lab's rates are differenced, all in one call."""
+        """The local minimum near `design`. The lab's rates alone are differenced."""
 
         def residual(x: np.ndarray) -> np.ndarray:
             modes, penalties = self.evaluate(design, x)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import least_squares, nnls
 
 from ..model.quadrature import Function
-from .fit_objective import DAMPING, FREQUENCY, NBAR, WEIGHT, Objective
+from .fit_objective import DAMPING, FREQUENCY, WEIGHT, Objective
 
 MAX_NBAR = 20.0
 _PLACES_TRIED = 3

@@ -16,7 +16,7 @@ from ..model.units import angular
 from .fit_design import Design, DesignProblem
 from .fit_free import FreeSearch, addition_gains, reweighted
 from .fit_knobs import CoolingKnobs, tone_capacities, tone_slots
-from .fit_objective import DAMPING, FREQUENCY, NBAR, WEIGHT, Objective
+from .fit_objective import FREQUENCY, NBAR, WEIGHT, Objective
 
 _SURVEYED = 2048
 _STARTS = 8

@@ -1,14 +1,17 @@
 """Which limit of the lab keeps a fit from being closer."""
 
+from functools import partial
+
 import numpy as np
 
-from ..model.units import format_quantity
 from .fit_design import POWER_SHARE, Design, DesignProblem
 from .fit_free import FreeSearch
 from .fit_objective import DAMPING, FREQUENCY, NBAR, WEIGHT
+from .words import hertz
 
 # A limit binds if lifting it removes more than this share of the error.
 _WORTHWHILE = 0.2
+_hertz = partial(hertz, digits=3)
 
 
 def binding_limit(problem: DesignProblem, design: Design, *, widest_hz: float) -> str:
@@ -32,10 +35,6 @@ def binding_limit(problem: DesignProblem, design: Design, *, widest_hz: float) -
     }
     limit = max(gains, key=lambda text: gains[text])
     return limit if problem.asked is not None or gains[limit] > _WORTHWHILE * error else ""
-
-
-def _hertz(value_hz: float) -> str:
-    return format_quantity(value_hz, "Hz", 3)
 
 
 def _tone_limit(problem: DesignProblem, design: Design) -> str:

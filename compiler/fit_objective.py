@@ -210,7 +210,7 @@ def _emphasis(weight: Sequence[Emphasis], frequencies_hz: np.ndarray) -> np.ndar
 
 
 def _bands_hz(target: Target) -> tuple[float, float, float]:
-    """Where the bath mostly ends, where the weight starts to fall, and where the comparison ends."""
+    """Where the bath mostly ends, the weight starts to fall, and the comparison ends."""
     slowest_hz = 1 / target.scan.duration
     if target.modes is not None:
         sizes = [abs(mode.frequency_hz) + 3 * mode.damping_hz for mode in target.modes]

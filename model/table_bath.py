@@ -113,6 +113,17 @@ class TableBath(Bath):
         convention = self._convention(quantity, second.convention)
         return TableMeaning(quantity, unit, value_unit or unit, convention)
 
+    def describe(self) -> str:
+        """One line on how the file was read."""
+        quantity, unit, _, convention = self.meaning()
+        rows, name = len(self._content.frequencies), Path(self.file).name
+        pi = "π" if convention == "with_pi" else ""
+        reading = f"{quantity}, where J = {pi}Σλ²δ(ω − ωₙ)" if quantity in _POWERS else quantity
+        span = (
+            f"{min(self._content.frequencies):.4g} to {max(self._content.frequencies):.4g} {unit}"
+        )
+        return f"{name}: {rows} rows from {span}, read as {reading}"
+
     @property
     def _content(self) -> TableContent:
         if self.content is None or len(self.content.frequencies) != len(self.content.values):
