@@ -42,9 +42,7 @@ class _Solver(Protocol):
 
     def initial(self) -> Any: ...
 
-    def advance(
-        self, state: Any, conditions: Conditions, start_s: float, duration_s: float
-    ) -> Any: ...
+    def advance(self, state: Any, stretches: Sequence[Stretch], start_s: float) -> Any: ...
 
     def spin_map(self, state: Any) -> np.ndarray: ...
 
@@ -58,24 +56,19 @@ def noise_nodes(noise_hz: float, duration_s: float) -> list[tuple[float, float]]
     return list(zip((noise_hz * nodes).tolist(), (weights / weights.sum()).tolist(), strict=True))
 
 
-def _advanced(solver: _Solver, state: Any, stretches: Sequence[Stretch], start_s: float) -> Any:
-    for duration_s, conditions in stretches:
-        state = solver.advance(state, conditions, start_s, duration_s)
-        start_s += duration_s
-    return state
-
-
 class _Track:
     """States along one open-ended stretch, kept so that its other lengths start from nearby."""
 
     def __init__(self, solver: _Solver, head: tuple[Stretch, ...], conditions: Conditions) -> None:
         self._solver, self._conditions = solver, conditions
-        self.start_s = sum(stretch.duration_s for stretch in head)
-        self._states = {0: _advanced(solver, solver.initial(), head, 0.0)}
+        self._start_s = sum(stretch.duration_s for stretch in head)
+        self._states = {0: solver.advance(solver.initial(), head, 0.0)}
         self._stride = 4
 
-    def state(self, duration_s: float) -> Any:
-        solver, goal = self._solver, math.floor(duration_s / self._solver.step_s)
+    def state(self, duration_s: float, tail: tuple[Stretch, ...]) -> Any:
+        """After `duration_s` of the stretch, and then the `tail`."""
+        step_s = self._solver.step_s
+        goal = math.floor(duration_s / step_s)
         while goal > self._stride * _MOST_CHECKPOINTS:
             self._stride *= 2
         at = max(steps for steps in self._states if steps <= goal)
@@ -83,13 +76,13 @@ class _Track:
         self._states = {k: old for k, old in self._states.items() if k % self._stride == 0}
         while at < goal:
             reached = min((at // self._stride + 1) * self._stride, goal)
-            state = self._on(state, at, (reached - at) * solver.step_s)
+            state = self._on(state, at, (reached - at) * step_s, ())
             at, self._states[reached] = reached, state
-        return self._on(state, at, duration_s - at * solver.step_s)
+        return self._on(state, at, duration_s - at * step_s, tail)
 
-    def _on(self, state: Any, steps: int, duration_s: float) -> Any:
-        start_s = self.start_s + steps * self._solver.step_s
-        return self._solver.advance(state, self._conditions, start_s, duration_s)
+    def _on(self, state: Any, steps: int, duration_s: float, tail: tuple[Stretch, ...]) -> Any:
+        stretches = (Stretch(duration_s, self._conditions), *tail)
+        return self._solver.advance(state, stretches, self._start_s + steps * self._solver.step_s)
 
 
 def _solver_for(setup: FloquetSetup | HierarchySetup) -> _Solver:
@@ -136,7 +129,7 @@ class TrapSolver:
         self._rungs[ladder[0]] = rung
         if not change < _UNCONVERGED:
             raise InputError(
-                f"level trap does not converge: its finest truncation ({fine.method}) still changes "
+                f"level trap does not converge: its finest truncation ({fine.method}) changes "
                 f"the map by {change:.2g}, the limit is {_UNCONVERGED}; lower the couplings, the "
                 "temperature or the duration"
             )
@@ -147,8 +140,7 @@ class TrapSolver:
         longest = int(np.argmax([stretch.duration_s for stretch in stretches]))
         duration_s, conditions = stretches[longest]
         track = self._track(solver, stretches[:longest], conditions)
-        state = track.state(duration_s)
-        state = _advanced(solver, state, stretches[longest + 1 :], track.start_s + duration_s)
+        state = track.state(duration_s, stretches[longest + 1 :])
         kicks = switching_kicks(passage, solver.fast_terms)
         spin_map = kicks.applied(solver.spin_map(state), carrier=not solver.follows_carrier)
         neglected = kicks.neglected + _STEP_ERROR

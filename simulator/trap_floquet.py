@@ -1,23 +1,25 @@
 """One beat note on a few modes, with no rotating-wave or Lamb-Dicke approximation.
 
-The Hamiltonian repeats with the beat, so one period's propagator is tabulated and reused, with
-the damping applied between periods. An optical phase only shifts the time into that table.
+The Hamiltonian repeats with the beat, so the propagator over two periods is tabulated and reused,
+with the damping applied between periods. An optical phase only shifts the time into that table.
 """
 
 import math
-from functools import reduce
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import expm
 
-from ..hardware.conditions import Conditions, Force
+from ..hardware.conditions import Conditions, Force, SpinRates
 from ..model.units import angular
+from .passage import Stretch
 from .sidebands import Sidebands, common_force_shift_hz, debye_waller, drive_dressing, sidebands
 from .uncoupled import FROM_ELEMENTS, TO_ELEMENTS, drive_frame, incoherent_generator
 
-_SUBSTEPS = 48
+_SUBSTEPS = 40
 _TAYLOR_REMAINDER = 5e-4
 
 
@@ -59,7 +61,8 @@ class FloquetSolver:
         self.setup = setup
         self.step_s = setup.step_s
         self.fast_terms = setup.fast_terms
-        self._motions: dict[Conditions, tuple[_Unitary, _Damping]] = {}
+        self._unitary = cache(partial(_Unitary, setup))
+        self._dampings = cache(partial(_Damping, setup))
 
     def initial(self) -> np.ndarray:
         setup = self.setup
@@ -81,43 +84,61 @@ class FloquetSolver:
         return (FROM_ELEMENTS @ elements @ TO_ELEMENTS).real
 
     def advance(
-        self, state: np.ndarray, conditions: Conditions, start_s: float, duration_s: float
+        self, state: np.ndarray, stretches: Sequence[Stretch], start_s: float
     ) -> np.ndarray:
-        if conditions not in self._motions:
-            self._motions[conditions] = (
-                _Unitary(self.setup, conditions),
-                _Damping(self.setup, conditions),
-            )
-        unitary, damping = self._motions[conditions]
-        frame = drive_frame(conditions)
-        periods = math.floor(duration_s / self.step_s + 1e-9)
-        rest_s = duration_s - periods * self.step_s
-        state = self._turned(state, -frame.angle(start_s))
-        if periods:
-            state = _repeat(state, unitary.period(start_s), damping, self.step_s, periods)
-        if rest_s > 1e-9 * self.step_s:
-            state = _repeat(state, unitary.part(start_s, rest_s), damping, rest_s, 1)
-        return self._turned(state, frame.angle(start_s + duration_s))
+        """Whole periods one by one; all that lies between them as a single unitary."""
+        brief: list[tuple[float, Stretch]] = []
+        for duration_s, conditions in stretches:
+            periods = math.floor(duration_s / self.step_s + 1e-9)
+            if periods:
+                state = self._at_once(state, brief)
+                state, brief = self._periods(state, conditions, start_s, periods), []
+            rest_s = duration_s - periods * self.step_s
+            if rest_s > 1e-9 * self.step_s:
+                brief.append((start_s + duration_s - rest_s, Stretch(rest_s, conditions)))
+            start_s += duration_s
+        return self._at_once(state, brief)
 
-    def _turned(self, state: np.ndarray, angle: float) -> np.ndarray:
-        if angle == 0:
+    def _periods(
+        self, state: np.ndarray, conditions: Conditions, start_s: float, count: int
+    ) -> np.ndarray:
+        """Strang splitting of the unitary motion and the damping."""
+        damping, frame = self._damping(conditions), drive_frame(conditions)
+        left = self._unitary(conditions).period(start_s)[:, None]
+        right = np.ascontiguousarray(_adjoint(left))
+        phases = self._turn(-frame.angle(start_s))
+        state = state * np.outer(phases, phases.conj())
+        for index in range(count):
+            state = left @ damping.applied(state, self.step_s / (1 if index else 2)) @ right
+        phases = self._turn(frame.angle(start_s + count * self.step_s))
+        return damping.applied(state, self.step_s / 2) * np.outer(phases, phases.conj())
+
+    def _at_once(self, state: np.ndarray, brief: list[tuple[float, Stretch]]) -> np.ndarray:
+        if not brief:
             return state
-        phases = np.repeat(np.exp([-0.5j * angle, 0.5j * angle]), self.setup.size // 2)
-        return state * np.outer(phases, phases.conj())
+        total, damped_s = np.eye(self.setup.size, dtype=complex)[None], defaultdict(float)
+        for start_s, (duration_s, conditions) in brief:
+            frame = drive_frame(conditions)
+            total = self._turn(-frame.angle(start_s))[:, None] * total
+            total = self._unitary(conditions).after(total, start_s, duration_s)
+            total = self._turn(frame.angle(start_s + duration_s))[:, None] * total
+            damped_s[self._damping(conditions)] += duration_s
+        for damping, duration_s in damped_s.items():
+            state = damping.applied(state, duration_s)
+        return total[:, None] @ state @ _adjoint(total)[:, None]
+
+    def _damping(self, conditions: Conditions) -> "_Damping":
+        return self._dampings(
+            conditions.cooling_per_s, conditions.heating_per_s, conditions.spin_rates
+        )
+
+    def _turn(self, angle: float) -> np.ndarray:
+        """The diagonal of exp(−i angle σz/2)."""
+        return np.repeat(np.exp([-0.5j * angle, 0.5j * angle]), self.setup.size // 2)
 
 
 def _adjoint(matrices: np.ndarray) -> np.ndarray:
     return matrices.conj().swapaxes(-1, -2)
-
-
-def _repeat(
-    state: np.ndarray, unitary: np.ndarray, damping: "_Damping", step_s: float, count: int
-) -> np.ndarray:
-    """Strang splitting of the unitary motion and the damping."""
-    left, right = unitary[:, None], np.ascontiguousarray(_adjoint(unitary))[:, None]
-    for index in range(count):
-        state = left @ damping.applied(state, step_s if index else step_s / 2) @ right
-    return damping.applied(state, step_s / 2)
 
 
 class _Unitary:
@@ -131,7 +152,8 @@ class _Unitary:
         rabi_hz *= drive_dressing(terms, fast, np.array(setup.nbar))
         detuning_hz = conditions.qubit_hz - drive_frame(conditions).frequency_hz
         detuning_hz += common_force_shift_hz(terms, fast)
-        self._spin = angular(np.array([[detuning_hz, rabi_hz], [rabi_hz, -detuning_hz]])) / 2
+        spin_hz = np.array([[detuning_hz, rabi_hz], [rabi_hz, -detuning_hz]]) / 2
+        self._spin = np.linalg.eigh(angular(spin_hz))
         self._energies = sum(
             setup.on_mode(mode, angular(frequency_hz) * np.arange(size))
             for mode, (frequency_hz, size) in enumerate(
@@ -143,28 +165,28 @@ class _Unitary:
         if self._force:
             self._positions, self._potential = _walking_wave(setup, self._force)
             self._table = [np.eye(setup.size, dtype=complex)]
-            for index in range(_SUBSTEPS):
+            for index in range(2 * _SUBSTEPS):
                 self._table.append(self._substep(index, 1.0))
 
     def period(self, start_s: float) -> np.ndarray:
         key = round(start_s / self._period_s % 1, 7)
         if key not in self._periods:
-            self._periods = {key: self.part(start_s, self._period_s)}
+            identity = np.eye(self._setup.size, dtype=complex)[None]
+            self._periods = {key: self.after(identity, start_s, self._period_s)}
         return self._periods[key]
 
-    def part(self, start_s: float, duration_s: float) -> np.ndarray:
-        """Over one period at most; shape (optical phases or 1, size, size)."""
+    def after(self, earlier: np.ndarray, start_s: float, duration_s: float) -> np.ndarray:
+        """`earlier` carried on by one period at most; shapes (optical phases or 1, size, size)."""
         if self._force is None:
-            return self._free(duration_s, np.eye(self._setup.size))[None]
+            return np.array([self._free(duration_s, unitary) for unitary in earlier])
         count = self._setup.optical_phases
         starts = (start_s / self._period_s + (self._force.phase_turns or 0.0)) % 1
         starts = (starts + np.arange(count) / count) % 1
         length = duration_s / self._period_s
-        return np.array([self._until(at + length) @ _adjoint(self._until(at)) for at in starts])
+        steps = [self._until(at + length) @ _adjoint(self._until(at)) for at in starts]
+        return np.array(steps) @ earlier
 
     def _until(self, turns: float) -> np.ndarray:
-        if turns >= 1:
-            return self._until(turns - 1) @ self._table[-1]
         index, fraction = divmod(turns * _SUBSTEPS, 1)
         return self._substep(int(index), fraction)
 
@@ -180,7 +202,9 @@ class _Unitary:
 
     def _free(self, duration_s: float, unitary: np.ndarray) -> np.ndarray:
         size = self._setup.size
-        turned = expm(-1j * duration_s * self._spin) @ unitary.reshape(2, -1)
+        values, vectors = self._spin
+        spin = vectors * np.exp(-1j * duration_s * values) @ vectors.T
+        turned = spin @ unitary.reshape(2, -1)
         phases = np.exp(-1j * duration_s * self._energies)
         return (turned.reshape(2, -1, size) * phases[:, None]).reshape(size, size)
 
@@ -199,7 +223,13 @@ def _walking_wave(setup: FloquetSetup, force: Force) -> tuple[np.ndarray, np.nda
 class _Damping:
     """Cooling, heating and scattering, as a sparse matrix on the flattened density operator."""
 
-    def __init__(self, setup: FloquetSetup, conditions: Conditions) -> None:
+    def __init__(
+        self,
+        setup: FloquetSetup,
+        cooling_per_s: tuple[float, ...],
+        heating_per_s: tuple[float, ...],
+        spin_rates: SpinRates,
+    ) -> None:
         size = setup.size
         self._generator = sparse.csr_array((size * size, size * size))
         for mode, levels in enumerate(setup.levels):
@@ -208,9 +238,9 @@ class _Damping:
                 after = sparse.identity(math.prod(setup.levels[mode + 1 :]))
                 ladder = sparse.diags(np.sqrt(np.arange(1, levels)), 1)
                 lower = sparse.kron(sparse.kron(before, ladder), after)
-                self._generator += conditions.cooling_per_s[mode] * _dissipator(lower)
-                self._generator += conditions.heating_per_s[mode] * _dissipator(lower.T)
-        rates = incoherent_generator(conditions.spin_rates)[:4, :4]
+                self._generator += cooling_per_s[mode] * _dissipator(lower)
+                self._generator += heating_per_s[mode] * _dissipator(lower.T)
+        rates = incoherent_generator(spin_rates)[:4, :4]
         elements = (TO_ELEMENTS @ rates @ FROM_ELEMENTS).real.reshape(2, 2, 2, 2)
         for row, column, old_row, old_column in np.argwhere(np.abs(elements) > 1e-9):
             left, right = _flip(row, old_row, size), _flip(column, old_column, size)

@@ -9,6 +9,7 @@ with (c, c̃) = (u, v) for X and (v, −u) for P. A thermal mode costs no more t
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from scipy.special import j0
 from ..hardware.conditions import Conditions
 from ..model.units import angular
 from .multi_index import MultiIndexBasis, count_states
+from .passage import Stretch
 from .sidebands import Sidebands, carrier_depth, common_force_shift_hz, drive_dressing, sidebands
 from .uncoupled import damping_rad_s, drive_frame, incoherent_generator, relaxed_nbar
 
@@ -99,6 +101,14 @@ class HierarchySolver:
         return state.moments[:, 0].copy()
 
     def advance(
+        self, state: HierarchyState, stretches: Sequence[Stretch], start_s: float
+    ) -> HierarchyState:
+        for duration_s, conditions in stretches:
+            state = self._through(state, conditions, start_s, duration_s)
+            start_s += duration_s
+        return state
+
+    def _through(
         self, state: HierarchyState, conditions: Conditions, start_s: float, duration_s: float
     ) -> HierarchyState:
         equation = _Equation(self, conditions, state, start_s)
