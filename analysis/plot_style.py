@@ -90,6 +90,7 @@ def new_figure(
     sharex: Sharing = False,
     sharey: Sharing = False,
     height_ratios: Sequence[float] | None = None,
+    width_ratios: Sequence[float] | None = None,
 ) -> tuple["Figure", np.ndarray]:
     """A figure and its axes, shape (rows, columns), with `run_id` stamped in a corner."""
     from matplotlib.figure import Figure
@@ -99,7 +100,13 @@ def new_figure(
     layout = ConstrainedLayoutEngine(rect=(0, margin, 1, 1 - margin))
     figure = Figure(figsize=size_in, layout=layout)
     axes = figure.subplots(
-        rows, columns, sharex=sharex, sharey=sharey, squeeze=False, height_ratios=height_ratios
+        rows,
+        columns,
+        sharex=sharex,
+        sharey=sharey,
+        squeeze=False,
+        height_ratios=height_ratios,
+        width_ratios=width_ratios,
     )
     if run_id:
         figure.text(0.995, margin / 4, literal(run_id), ha="right", size=6.5, color=GREY)
