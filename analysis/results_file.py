@@ -157,7 +157,7 @@ def _recording(header: Mapping[str, Any], visits: Sequence[Visit], status: str |
     planned_shots = int(missing.sum())
     for visit in visits:
         if visit.counts.dtype.kind not in "iu" or min(visit.point, visit.counts.min()) < 0:
-            raise ValueError(f"point {visit.point} has counts that are not whole and positive")
+            raise ValueError(f"point {visit.point} has counts that are not whole numbers from 0 up")
         missing[visit.point] -= len(visit.counts)
     return Recording(
         labels=labels,

@@ -12,12 +12,12 @@ import time
 
 from artiq.coredevice import exceptions
 from artiq.coredevice.core import Core
+from support.riscv import RA, SP, KernelRaise, Machine
+from support.sequences import Lamp
 
 from ionbath.hardware import rtio, urukul
 from ionbath.hardware.timeline import CpuCosts
 from ionbath.hardware.wiring import Wiring
-from support.riscv import RA, SP, KernelRaise, Machine
-from support.sequences import Lamp
 
 _HOST_EXCEPTION = 0xFFFF
 _FA0 = 42

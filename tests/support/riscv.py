@@ -126,14 +126,11 @@ class Machine:
             raise self._firmware.raised(self, self.argument(0))
 
     def _unwind(self, raised):
-        """Restore the registers of the nearest caller with a landing pad, and return the pad.
-
-        Each pad compares the exception's type itself and resumes if it has no use for it.
-        """
+        """Restore the registers of the nearest caller that has a handler, and return that."""
         while (address := self.register(RA)) != EXIT:
             offset = address - 1 - BASE
             frame = self._frame(offset)
-            if pad := self._landing_pad(frame, offset):
+            if pad := self._landing_pad(frame, offset, raised.type_id):
                 slot = EXCEPTIONS + EXCEPTION_BYTES * len(self._in_flight)
                 self._in_flight.append(raised)
                 self.write(slot, struct.pack("<I", raised.type_id))
@@ -159,20 +156,36 @@ class Machine:
                 self.set_register(number, *self.unpack(layout, caller_stack + rule.arg))
         self.set_register(SP, caller_stack)
 
-    def _landing_pad(self, frame, offset):
+    def _landing_pad(self, frame, offset, type_id):
+        """Look the call up in the function's exception table, laid out as for C++."""
         if not frame.lsda_pointer:
             return None
         table = io.BytesIO(self.read(BASE + frame.lsda_pointer, 4096))
         _, type_encoding = table.read(2)
-        if type_encoding != 0xFF:
-            _uleb128(table)
-        field = _uleb128 if table.read(1) == b"\x01" else _uint32
-        end = _uleb128(table) + table.tell()
-        while table.tell() < end:
-            start, length, pad, _ = field(table), field(table), field(table), _uleb128(table)
+        types = 0 if type_encoding == 0xFF else _leb128(table) + table.tell()
+        field = _leb128 if table.read(1) == b"\x01" else _uint32
+        actions = _leb128(table) + table.tell()
+        while table.tell() < actions:
+            start, length, pad, action = field(table), field(table), field(table), _leb128(table)
             if pad and 0 <= offset - frame["initial_location"] - start < length:
-                return frame["initial_location"] + pad
+                table.seek(actions + action - 1)
+                caught = self._caught_types(table, BASE + frame.lsda_pointer + types)
+                if not action or any(handled in (None, type_id) for handled in caught):
+                    return frame["initial_location"] + pad
+                break
         return None
+
+    def _caught_types(self, table, types):
+        """Along a chain of actions; None for a clean-up or for a handler of everything."""
+        while True:
+            index = _leb128(table, signed=True)
+            entry = types - 4 * index
+            distance = self.unpack("<i", entry)[0] if index else 0
+            yield self.unpack("<I", *self.unpack("<I", entry + distance))[0] if distance else None
+            here = table.tell()
+            if not (step := _leb128(table, signed=True)):
+                return
+            table.seek(here + step)
 
 
 def _register_id(number):
@@ -184,6 +197,8 @@ def _uint32(stream):
     return int.from_bytes(stream.read(4), "little")
 
 
-def _uleb128(stream):
+def _leb128(stream, signed=False):
     (byte,) = stream.read(1)
-    return byte if byte < 0x80 else byte & 0x7F | _uleb128(stream) << 7
+    if byte < 0x80:
+        return byte - 0x80 if signed and byte & 0x40 else byte
+    return byte & 0x7F | _leb128(stream, signed) << 7
