@@ -142,7 +142,7 @@ def _from_checkpoint(entries: list[dict[str, Any]]) -> Recording:
     header, *lines = entries
     blocks = [line for line in lines if "visits" in line]
     if [block["block"] for block in blocks] != list(range(len(blocks))):
-        raise ValueError("blocks are missing or repeated, as when two runs resume it at once")
+        raise ValueError("blocks are missing or repeated")
     visits = [
         Visit(visit["point"], visit["pass"], np.array(visit["counts"]), visit["underflows"])
         for block in blocks

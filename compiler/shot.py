@@ -11,9 +11,6 @@ from ..model.run_order import PlannedVisit, plan_blocks
 from .sequence import DdsWrite, Point, PulseSequence, Ramp
 from .shot_plan import StepPlan, plan_shot
 
-#: Only for the estimate of the time that recording a shot takes.
-_TYPICAL_EVENTS = 100
-
 
 def step_starts_ns(sequence: PulseSequence, point: Point, wiring: Wiring) -> dict[str, int]:
     """When each step starts, from the start of the shot."""
@@ -81,7 +78,7 @@ def wall_time_s(sequence: PulseSequence, wiring: Wiring) -> float:
     """Trap time of the whole run under the CPU-cost model, without compiling and initialising."""
     plan, costs, blocks = plan_shot(sequence, wiring), CpuCosts(), planned_blocks(sequence)
     shots_ns = [on_grid(plan.starts_ns(point)[-1]) + plan.slack_ns for point in sequence.points]
-    recording_ns = _TYPICAL_EVENTS * costs.record_ns + costs.store_ns
+    recording_ns = sum(step.events for step in plan.steps) * costs.record_ns + costs.store_ns
     visit_ns = recording_ns + BREAK_REALTIME_NS + costs.async_rpc_ns
     visits_ns = sum(v.shots * shots_ns[v.point] + visit_ns for block in blocks for v in block)
     return (visits_ns + len(blocks) * costs.rpc_ns) * 1e-9

@@ -23,7 +23,6 @@ from .sequence_checks import check_sequence
 #: 128 ns for new words to pass the AD9910's pipeline. The other 7 put every step's start on the
 #: last nanosecond of a coarse cycle, so that the edges of even a 1 ns pulse do not collide.
 SETTLE_NS = 135
-SPARE_SLACK_NS = 10_000
 
 
 class Write(NamedTuple):
@@ -54,6 +53,8 @@ class StepPlan(NamedTuple):
     plain: tuple[str, ...]
     delayed: tuple[str, ...]
     """Switches beyond the eight lanes. Both of their edges come one coarse cycle late."""
+    events: int
+    """At most, for the writes, the switches and the gate."""
 
 
 class ShotPlan(NamedTuple):
@@ -90,7 +91,7 @@ def plan_shot(sequence: PulseSequence, wiring: Wiring) -> ShotPlan:
         _plan_step(sequence, step, tuple(writes), coherent)
         for step, writes in zip(sequence.points[0].steps, gaps, strict=True)
     )
-    plan = ShotPlan(tuple(setup), steps, _slack_ns(sequence, steps))
+    plan = ShotPlan(tuple(setup), steps, _slack_ns(sequence, steps, wiring))
     _last_plan[:] = [(sequence, wiring, plan)]
     return plan
 
@@ -142,17 +143,19 @@ def _plan_step(
     writing_ns = sum(RESTART_NS if write.mode == "restart" else RETUNE_NS for write in writes)
     gap_ns = writing_ns + on_grid(ramp_ns) + SETTLE_NS
     tail_ns = max(ramp_ns, COARSE_NS if delayed else 0)
-    return StepPlan(step.name, writes, gap_ns, tail_ns, ramped, plain, delayed)
+    toggles = len(sequence.ramp.offsets_ns) if sequence.ramp else 1
+    events = sum(RESTART_EVENTS if write.mode == "restart" else RETUNE_EVENTS for write in writes)
+    events += 2 * (toggles * len(ramped) + len(others) + step.counting)
+    return StepPlan(step.name, writes, gap_ns, tail_ns, ramped, plain, delayed, events)
 
 
-def _slack_ns(sequence: PulseSequence, steps: tuple[StepPlan, ...]) -> int:
+def _slack_ns(sequence: PulseSequence, steps: tuple[StepPlan, ...], wiring: Wiring) -> int:
     """Enough for the DMA engine to stay ahead of the densest shot, under the CPU-cost model."""
     costs = CpuCosts()
-    toggles = len(sequence.ramp.offsets_ns) if sequence.ramp else 1
-    events, elapsed_ns, lead_ns = 4, 0, 0
+    events, elapsed_ns, lead_ns = 2, 0, 0  # Doppler cooling goes off and on.
     for index, step in enumerate(steps):
-        events += sum(RESTART_EVENTS if w.mode == "restart" else RETUNE_EVENTS for w in step.writes)
-        events += 2 * (toggles * len(step.ramped) + len(step.plain) + len(step.delayed))
+        events += step.events
         lead_ns = max(lead_ns, events * costs.played_event_ns - elapsed_ns)
         elapsed_ns += step.gap_ns + min(p.steps[index].duration_ns for p in sequence.points)
-    return on_grid(costs.input_ns + costs.playback_ns + lead_ns + SPARE_SLACK_NS)
+    spare_ns = round(wiring.spare_slack * 1e9)
+    return on_grid(costs.input_ns + costs.playback_ns + int(lead_ns) + spare_ns)

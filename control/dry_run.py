@@ -1,6 +1,6 @@
 """Execute an experiment's own source against virtual devices and a virtual trap."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from .virtual_devices import virtual_devices
 
 _WAYS_OUT = {
     "input overflow": "shorten the detection or use an EdgeCounter",
-    "underflow": "use fewer switches or a simpler ramp",
+    "underflow": "raise wiring.spare_slack, or use fewer switches or a simpler ramp",
 }
 
 
@@ -81,7 +81,7 @@ def dry_run(
     except module.InputError as error:
         raise InputError(str(error)) from None
     except (RTIOUnderflow, RTIOOverflow):
-        raise _refusal(tuple(rtio.problems)) from None
+        raise _refusal(rtio.problems) from None
     finally:
         bar.close()
         if results_path and datasets:
@@ -92,7 +92,7 @@ def dry_run(
     return DryRun(recording_from_datasets(datasets), rtio.timeline, report, datasets)
 
 
-def _refusal(problems: tuple[Problem, ...]) -> InputError:
+def _refusal(problems: Sequence[Problem]) -> InputError:
     way_out = _WAYS_OUT.get(problems[0].kind, "hardware would drop the event and raise nothing")
     more = f" and {len(problems) - 1} more" if len(problems) > 1 else ""
     return InputError(f"the experiment's timeline has faults: {problems[0]}{more}; {way_out}")

@@ -31,19 +31,19 @@ class Event(NamedTuple):
 class CpuCosts(NamedTuple):
     """Time that the core device spends, during which slack runs down.
 
-    The first four are the bounds in ARTIQ's own hardware tests; the others are assumptions.
+    The first four are the bounds in ARTIQ's own hardware tests; the last three are assumptions.
     """
 
     output_ns: int = 1400
     """An event from the CPU: 11 µs for the eight of a set_mu. A TTL event takes less."""
-    record_ns: int = 5500
+    record_ns: int = 11_000
     """An event written into a DMA trace."""
     playback_ns: int = 6200
     """Starting a DMA playback."""
     rpc_ns: int = 3_500_000
     """A call that waits for the host."""
-    played_event_ns: int = 300
-    """An event from the DMA engine."""
+    played_event_ns: int = 600
+    """An event from the DMA engine, at the slowest rate reported for a Kasli."""
     input_ns: int = 2000
     """Reading one input event."""
     store_ns: int = 500_000

@@ -7,7 +7,7 @@ from pydantic import Field, StringConstraints, model_validator
 
 from ..model.errors import InputError
 from ..model.frozen import Frozen
-from ..model.units import Attenuation, Frequency
+from ..model.units import Attenuation, Frequency, Time
 
 #: Device names end up in generated source, so nothing but an identifier is taken.
 DeviceName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_]{0,63}$")]
@@ -47,6 +47,8 @@ class Wiring(Frozen):
     """Call init() on the cards and channels once, before the scan. This rewrites a card's
     configuration register: turn it off if others switch that card's RF through the CPLD, and
     initialise in the startup kernel."""
+    spare_slack: Time = Field(default=20e-6, ge=0, le=10e-3)
+    """Time between shots beyond what the CPU-cost model needs. Raise it if points underflow."""
 
     @model_validator(mode="after")
     def _devices_are_distinct(self) -> Self:

@@ -23,10 +23,15 @@ def read_checkpoint(path: Path) -> tuple[list[dict[str, Any]], int]:
     entries, size = [], 0
     with path.open("rb") as file:
         for number, line in enumerate(file, 1):
-            if not line.endswith(b"\n"):
+            if entry := _parse_line(line):
+                entries.append(entry)
+            elif not line.endswith(b"\n"):
                 break
-            if line.strip():
-                entries.append(_parse_line(line, f"{path}, line {number}"))
+            elif line.strip():
+                raise InputError(
+                    f"{path}, line {number}: damaged, or not an ionbath checkpoint. "
+                    "In a copy, delete this line and those after it to keep the points before"
+                )
             size += len(line)
     if not entries or entries[0].get("format") != CHECKPOINT_FORMAT:
         raise InputError(f"{path}: not an ionbath checkpoint; check the path")
@@ -34,17 +39,12 @@ def read_checkpoint(path: Path) -> tuple[list[dict[str, Any]], int]:
     return entries, size
 
 
-def _parse_line(line: bytes, place: str) -> dict[str, Any]:
+def _parse_line(line: bytes) -> dict[str, Any] | None:
     try:
         entry = json.loads(line)
     except (ValueError, RecursionError):
-        entry = None
-    if not isinstance(entry, dict):
-        raise InputError(
-            f"{place}: damaged, or not an ionbath checkpoint. "
-            "In a copy, delete this line and those after it to keep the points before"
-        )
-    return entry
+        return None
+    return entry if isinstance(entry, dict) else None
 
 
 def check_format_version(version: object, name: str) -> None:
@@ -55,46 +55,65 @@ def check_format_version(version: object, name: str) -> None:
         )
 
 
-def start_checkpoint(path: Path, header: dict[str, Any]) -> None:
-    if path.exists():
-        raise InputError(f"{path} exists; resume it, or name another checkpoint")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch(exist_ok=False)
-    except OSError as error:
-        raise InputError(f"{path} cannot be made ({error.strerror}); name another") from None
-    try:
-        append_line(path, {"format": CHECKPOINT_FORMAT, **header})
-    except CheckpointFailure:
-        path.unlink()
-        raise
+class Checkpoint:
+    """The one writer of a checkpoint file."""
 
+    def __init__(self, path: Path) -> None:
+        self.path, self._size = path, 0
 
-def resume_checkpoint(path: Path, header: dict[str, Any]) -> list[dict[str, Any]]:
-    """The lines of a checkpoint of the same program, which is made ready for more."""
-    if not path.is_file():
-        raise InputError(f"{path}: no checkpoint to resume; check the path")
-    entries, size = read_checkpoint(path)
-    earlier = entries[0]
-    if earlier.get("fingerprint") != header["fingerprint"]:
-        old, new = earlier.get("documents", {}), header["documents"]
-        changed = [name for name in ("study", "lab") if old.get(name) != new.get(name)]
-        raise InputError(
-            f"{path}: cannot resume with a changed {' and '.join(changed) or 'pulse sequence'}; "
-            "undo the change, or start a new run"
-        )
-    if earlier.get("dry_run") != header["dry_run"]:
-        raise InputError(f"{path}: a dry run and a real run cannot share a checkpoint")
-    os.truncate(path, size)
-    return entries
+    def start(self, header: dict[str, Any]) -> None:
+        if self.path.exists():
+            raise InputError(f"{self.path} exists; resume it, or name another checkpoint")
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.touch(exist_ok=False)
+        except OSError as error:
+            raise InputError(
+                f"{self.path} cannot be made ({error.strerror}); name another"
+            ) from None
+        try:
+            self.append({"format": CHECKPOINT_FORMAT, **header})
+        except CheckpointFailure:
+            self.path.unlink()
+            raise
 
+    def resume(self, header: dict[str, Any]) -> list[dict[str, Any]]:
+        """The lines so far, if they are of the same program."""
+        if not self.path.is_file():
+            raise InputError(f"{self.path}: no checkpoint to resume; check the path")
+        entries, size = read_checkpoint(self.path)
+        self._check_same_run(entries[0], header)
+        with self.path.open("r+b") as file:
+            file.truncate(size)
+            file.seek(size - 1)
+            if file.read(1) != b"\n":
+                file.write(b"\n")
+            self._size = file.tell()
+        return entries
 
-def append_line(path: Path, entry: dict[str, Any]) -> None:
-    """Return once the line is on the disk. A failure leaves at worst a torn last line."""
-    try:
-        with path.open("ab") as file:
-            file.write(json.dumps(entry, separators=(",", ":")).encode() + b"\n")
-            file.flush()
-            os.fsync(file.fileno())
-    except OSError as error:
-        raise CheckpointFailure(f"{path} cannot be written ({error.strerror})") from None
+    def append(self, entry: dict[str, Any]) -> None:
+        """Return once the line is on the disk. A failure leaves at worst a torn last line."""
+        line = json.dumps(entry, separators=(",", ":")).encode() + b"\n"
+        try:
+            with self.path.open("r+b") as file:
+                if file.seek(0, os.SEEK_END) != self._size:
+                    raise CheckpointFailure(f"{self.path} has another writer; let that run end")
+                file.write(line)
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise CheckpointFailure(
+                f"{self.path} cannot be written ({error.strerror}); see to the disk"
+            ) from None
+        self._size += len(line)
+
+    def _check_same_run(self, earlier: dict[str, Any], header: dict[str, Any]) -> None:
+        if earlier.get("fingerprint") != header["fingerprint"]:
+            old, new = earlier.get("documents", {}), header["documents"]
+            changed = " and ".join(key for key in ("study", "lab") if old.get(key) != new.get(key))
+            raise InputError(
+                f"{self.path}: cannot resume with a changed {changed or 'pulse sequence'}; "
+                "undo the change, or start a new run"
+            )
+        if earlier.get("dry_run") != header["dry_run"]:
+            raise InputError(f"{self.path}: a dry run and a real run cannot share a checkpoint")

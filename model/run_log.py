@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .checkpoint import append_line, resume_checkpoint, start_checkpoint
+from .checkpoint import Checkpoint
 from .errors import InputError
 from .run_order import PlannedVisit
 
@@ -37,21 +37,20 @@ class RunLog:
         self.missing = np.bincount(self.visits[:, 0], self.visits[:, 2]).astype(int)
         self.header = {**header, "point_shots": self.missing.tolist()}
         self.visits_kept = self.bright_photons = self.bright_shots = 0
-        self.checkpoint: Path | None = None
+        self.checkpoint: Checkpoint | None = None
         self.on_point: Callable[[int, int, np.ndarray], None] | None = None
 
     def open_checkpoint(self, path: Path, resume: bool) -> None:
-        if resume:
-            earlier, *entries = resume_checkpoint(path, self.header)
-            self.header.update(run_key=earlier["run_key"], start_time=earlier["start_time"])
-            for visits in (entry["visits"] for entry in entries if "visits" in entry):
-                found = [(v["point"], v["pass"], len(v["counts"])) for v in visits]
-                if found != self.next_block():
-                    raise InputError(f"{path}: its points are out of order; start a new run")
-                self._store(visits)
-        else:
-            start_checkpoint(path, self.header)
-        self.checkpoint = path
+        self.checkpoint = Checkpoint(path)
+        if not resume:
+            return self.checkpoint.start(self.header)
+        earlier, *entries = self.checkpoint.resume(self.header)
+        self.header.update(run_key=earlier["run_key"], start_time=earlier["start_time"])
+        for visits in (entry["visits"] for entry in entries if "visits" in entry):
+            found = [(v.get("point"), v.get("pass"), len(v.get("counts", ()))) for v in visits]
+            if found != self.next_block():
+                raise InputError(f"{path}: block {self.blocks_kept} is damaged; start a new run")
+            self._store(visits)
 
     def next_block(self) -> list[PlannedVisit]:
         """Empty when the run is complete."""
@@ -73,11 +72,8 @@ class RunLog:
         return True
 
     def write(self, entry: dict[str, Any]) -> None:
-        """Add a line to the checkpoint, if there is one. After a failure there is none."""
-        path, self.checkpoint = self.checkpoint, None
-        if path:
-            append_line(path, entry)
-            self.checkpoint = path
+        if self.checkpoint:
+            self.checkpoint.append(entry)
 
     def datasets(self) -> dict[str, Any]:
         """The results, in types that HDF5 can hold. The arrays fill as the run goes on."""

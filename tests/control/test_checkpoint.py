@@ -77,7 +77,9 @@ def test_a_file_cut_anywhere_after_its_header_resumes(checkpoint):
     ends = [index + 1 for index, byte in enumerate(whole) if byte == ord("\n")]
     for size in (ends[0], ends[0] + 1, ends[1] - 1, ends[1], ends[2] - 40, ends[3] - 1):
         checkpoint.write_bytes(whole[:size])
-        assert read_recording(checkpoint).shots == BLOCK_SHOTS * sum(e <= size for e in ends[1:3])
+        assert read_recording(checkpoint).shots == BLOCK_SHOTS * sum(
+            e - 1 <= size for e in ends[1:3]
+        )
         assert_resumes(checkpoint)
 
 
@@ -94,9 +96,22 @@ def test_a_full_disk_stops_the_run_and_spares_what_was_written(tmp_path, monkeyp
         patch.setattr(os, "fsync", fill_up)
         recording = dry_run(SOURCE, WIRING, Lamp(), checkpoint=path).recording
     assert (recording.status, recording.shots) == ("checkpoint failed", 2 * BLOCK_SHOTS)
-    assert "No space left on device); free some space" in caplog.text
+    assert "No space left on device); see to the disk" in caplog.text
     assert read_recording(path).shots == BLOCK_SHOTS
     assert_resumes(path)
+
+
+def test_a_second_run_on_one_checkpoint_stops_the_first_and_spoils_nothing(checkpoint, caplog):
+    class Overtaken(Lamp):
+        def count(self, shot):
+            if not self.shots:
+                assert_resumes(checkpoint)
+            return super().count(shot)
+
+    run = dry_run(SOURCE, WIRING, Overtaken(), checkpoint=checkpoint, resume=True)
+    assert run.recording.status == "checkpoint failed"
+    assert "has another writer; let that run end" in caplog.text
+    assert read_recording(checkpoint).shots == 4 * BLOCK_SHOTS
 
 
 def test_resuming_a_complete_run_plays_nothing(checkpoint):

@@ -9,6 +9,7 @@ from ionbath.compiler.emit import emit
 from ionbath.compiler.shot import planned_blocks
 from ionbath.control import dry_run as dry_run_module
 from ionbath.control.dry_run import dry_run
+from ionbath.control.virtual_devices import Core
 from ionbath.hardware.rtio import Rtio
 from ionbath.hardware.timeline import CpuCosts
 from ionbath.hardware.urukul import SELECT_ATTENUATORS
@@ -136,7 +137,7 @@ def test_an_underflow_starts_the_visit_again_and_is_recorded(cores):
 
 def test_a_slower_core_gets_more_slack_after_an_underflow():
     run = dry_run(
-        SOURCE, WIRING, Lamp(), costs=CpuCosts(input_ns=8000, playback_ns=25_000), strict=False
+        SOURCE, WIRING, Lamp(), costs=CpuCosts(input_ns=8000, playback_ns=35_000), strict=False
     )
     assert {visit.underflows for visit in run.recording.visits} == {1}
 
@@ -148,7 +149,7 @@ def test_underflows_in_mid_shot_end_the_run_with_the_beams_off(cores):
     dense = dense.replace("EVOLVE_GAP_NS = 1823", "EVOLVE_GAP_NS = 3007").replace(
         "+ 431)", "+ 1600)"
     )
-    with pytest.raises(InputError, match=r"underflow on tone0\.sw.*and 5 more; use fewer switches"):
+    with pytest.raises(InputError, match=r"underflow on tone0\.sw.*and 5 more; raise wiring"):
         dry_run(dense, WIRING, Lamp())
     assert high(cores[0]) == {WIRING.doppler}
 
@@ -172,15 +173,19 @@ def test_a_silently_dropped_event_is_refused():
         dry_run(source, WIRING, Lamp())
 
 
-def test_a_pause_restores_the_channels_but_spares_other_attenuators_and_does_not_init(cores):
+def test_a_pause_restores_the_channels_but_spares_other_attenuators_and_does_not_init(
+    cores, monkeypatch
+):
     def another_experiment():
         assert high(cores[0]) == {WIRING.doppler}
+        assert closed == [True]
         decoder = cores[0].decoder
         decoder.cards["urukul1_cpld"].attenuators = 0x1234_5678
         decoder.chips["sigma"] = decoder.chips["drive"]
         times_ns.append(cores[0].clock_ns)
 
-    wiring, times_ns, lamp = make_wiring(2), [], Lamp()
+    wiring, times_ns, closed, lamp = make_wiring(2), [], [], Lamp()
+    monkeypatch.setattr(Core, "close", lambda core: closed.append(True))
     source = emit(make_sequence(tones=2, shots=20, passes=4), wiring, {})
     run = dry_run(source, wiring, lamp, scheduler=Scheduler(another_experiment))
     assert (run.recording.status, run.recording.rid) == ("complete", 77)
