@@ -18,10 +18,11 @@ from .chain_state import ChainState
 from .felt_bath import Attempt, FeltBath, TooLargeError
 from .maps import PAULIS, MapSeries, map_from_choi
 
-MAX_SITES = 1000
-MAX_STEPS = 2000
-_STEP_REFINEMENT = 1.4
-_WEIGHT_REFINEMENT = 8.0
+MAX_SITES = 600
+MAX_STEPS = 1000
+# Each refinement makes both errors more than twice as small, so a change bounds what is left.
+_STEP_REFINEMENT = 1.25
+_TRUNCATION_REFINEMENT = 5.0
 
 
 def chain_basis(
@@ -30,13 +31,13 @@ def chain_basis(
     """The chain's sites as rows √wₖ pₙ(ωₖ), by the Lanczos recurrence; shape (sites, modes).
 
     Sites are added until the norms of what they miss of `displacements`, shape (kicks, modes),
-    add up to less than √tolerance.
+    add up to less than `tolerance`.
     """
     sites = np.zeros((min(MAX_SITES, len(weights)), len(weights)))
     missed, vector = np.sum(np.abs(displacements) ** 2, axis=1), np.sqrt(weights)
     floor = 1e-13 * missed
     for site in range(len(sites) + 1):
-        if np.sqrt((missed - floor).clip(min=0)).sum() ** 2 <= tolerance or site == len(weights):
+        if np.sqrt((missed - floor).clip(min=0)).sum() <= tolerance or site == len(weights):
             return sites[:site]
         if site < len(sites):
             for _ in range(2):
@@ -49,14 +50,12 @@ def chain_basis(
 
 def chain_attempts(bath: FeltBath, times: np.ndarray, *, tolerance: float) -> Iterator[Attempt]:
     """Solutions at ascending `times`, each with shorter steps and less truncation than the last."""
-    steps, weight = _first_steps(bath, tolerance), tolerance / 2
+    steps, truncation = _first_steps(bath, tolerance), tolerance
     while True:
-        steps = _aligned(steps, times)
-        if steps > MAX_STEPS:
-            raise TooLargeError(f"the chain needs {steps} time steps, and the limit is {MAX_STEPS}")
-        series = evolve_chain(bath, steps, discarded=weight)
+        _check_size(bath, steps)
+        series = evolve_chain(bath, steps, truncation=truncation)
         yield Attempt(series.spline()(times), bath.error, series.method)
-        steps, weight = math.ceil(_STEP_REFINEMENT * steps), weight / _WEIGHT_REFINEMENT
+        steps, truncation = math.ceil(_STEP_REFINEMENT * steps), truncation / _TRUNCATION_REFINEMENT
 
 
 def _first_steps(bath: FeltBath, tolerance: float) -> int:
@@ -65,13 +64,15 @@ def _first_steps(bath: FeltBath, tolerance: float) -> int:
     return math.ceil(max(8, spin, (bath.top_frequency + bath.spin_band) / 5))
 
 
-def _aligned(steps: int, times: np.ndarray) -> int:
-    """A few more steps, if they then land on all of the times."""
-    intervals = len(times) - 1
-    if intervals and np.allclose(times, np.linspace(0, 1, len(times))):
-        landing = math.ceil(steps / intervals) * intervals
-        return landing if landing <= 1.4 * steps else steps
-    return steps
+def _check_size(bath: FeltBath, steps: int) -> None:
+    """A wave runs along the chain by half the band's width in sites."""
+    width = bath.frequencies.max(initial=0.0) - bath.frequencies.min(initial=0.0)
+    sites = min(len(bath.weights), math.ceil(width / 2))
+    if sites > MAX_SITES or steps > MAX_STEPS:
+        raise TooLargeError(
+            f"the chain needs {sites} sites and {steps} time steps, "
+            f"and the limits are {MAX_SITES} and {MAX_STEPS}"
+        )
 
 
 def _mode_displacements(bath: FeltBath, steps: int) -> np.ndarray:
@@ -90,18 +91,21 @@ def _half_step(bath: FeltBath, steps: int) -> float:
     return 0.5 / steps + bath.tunneling**2 / (144 * steps**3)
 
 
-def evolve_chain(bath: FeltBath, steps: int, *, discarded: float) -> MapSeries:
-    """One run; at each bond the discarded weights add up to about `discarded`·10⁻² at most."""
+def evolve_chain(bath: FeltBath, steps: int, *, truncation: float) -> MapSeries:
+    """One run, in which cutting the chain, its bonds and its levels errs by about `truncation`.
+
+    What is cut at every step would have grown coherently, so the threshold falls with steps².
+    """
     modes = _mode_displacements(bath, steps)
-    kicks = modes @ chain_basis(bath.frequencies, bath.weights, modes, tolerance=discarded / 10).T
+    kicks = modes @ chain_basis(bath.frequencies, bath.weights, modes, tolerance=truncation / 20).T
     # The norm of all that is still to come at a site and beyond it.
     to_come = np.sqrt((np.abs(kicks[:, ::-1]) ** 2).cumsum(axis=1))[::-1].cumsum(axis=0)[::-1]
-    lengths = np.sum(to_come**2 > discarded / 10, axis=1)
+    lengths = np.sum(to_come > truncation / 20, axis=1)
     outer, inner = (
         expm(0.5j * bath.tunneling * PAULIS[1] * part / steps) for part in (1 / 6, 2 / 3)
     )
     biased = expm(-0.5j * bath.bias * _half_step(bath, steps) * PAULIS[3])
-    state = ChainState(int(lengths[0]), smallest_weight=0.01 * discarded / steps)
+    state = ChainState(int(lengths[0]), smallest_weight=0.2 * truncation / steps**2)
     chois = [state.choi()]
     for step in progress(range(steps), "TEDOPA"):
         for kick, rotation in ((2 * step, outer), (2 * step + 1, inner)):

@@ -16,8 +16,6 @@ MAX_LEVELS = 64
 MAX_MULTIPLICATIONS = 1.5e12
 # Updating a small site takes as long in Python as this many complex multiplications.
 _CALL_COST = 5e5
-# A level costs less than a bond, and is refilled more slowly once it is cut.
-_LEVEL_SHARE = 0.03
 
 
 class ChainState:
@@ -71,7 +69,7 @@ class ChainState:
         _, old_bond, levels, right_bond = branches.shape
         state = (left @ branches.reshape(2, old_bond, -1)).reshape(-1, levels, right_bond)
         populations = np.square(state.view(float)).sum(axis=(0, 2))
-        levels = max(2, 1 + np.flatnonzero(populations > _LEVEL_SHARE * self._smallest)[-1])
+        levels = max(2, 1 + np.flatnonzero(populations > self._smallest)[-1])
         state = state[:, :levels].reshape(len(state), -1)
         site = _row_space(state, self._smallest)
         carried = branches[:, :, :levels].reshape(2, old_bond, -1) @ site.conj().T

@@ -20,6 +20,8 @@ from .felt_bath import FeltBath, TooLargeError
 MAX_POLES = 40
 _RAD_PER_SAMPLE = 2.5
 _REFINEMENTS = 25
+# As a share of the misfit so far. Less lets terms cancel; more takes more terms.
+_RIDGE = 0.4
 
 
 class Term(NamedTuple):
@@ -132,11 +134,11 @@ class _Fit:
         return self.samples.second_order_error(model - self.samples.values)
 
     def extended(self) -> "_Fit":
-        """With one more decay or one more oscillation, whichever gains more for each pole."""
-        ridge = max(0.1 * self.misfit / np.linalg.norm(self.samples.seen), 1e-12)
+        """With one more decay or one more oscillation, whichever fits better."""
+        ridge = max(_RIDGE * self.misfit / np.linalg.norm(self.samples.seen), 1e-12)
         starts = (np.vstack([self.poles, pole]) for pole in self._best_new_poles())
         fits = [_Fit(self.samples, poles, ridge=float(ridge))._refined() for poles in starts]
-        return min(fits, key=lambda f: (f.misfit / self.misfit) ** (1 / (1 + f.turning[-1])))
+        return min(fits, key=lambda fit: np.linalg.norm(fit.residual))
 
     def _best_new_poles(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The decay and the oscillation that overlap most with the residual."""

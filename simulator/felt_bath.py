@@ -16,6 +16,9 @@ from ..model.thermal_bath import Nodes, ThermalBath
 from ..model.units import angular, to_hz
 
 MAX_BAND_RAD = 40_000
+_BAND_MARGIN = 1.5
+# Two modes stand for all within this width; L(t) then errs by 10⁻⁶ of their weight.
+_UNRESOLVED_RAD = 0.2
 
 
 class TooLargeError(ArithmeticError):
@@ -67,7 +70,9 @@ def felt_bath(
     unit = angular(duration_s)
     tunneling, bias = unit * tunneling_hz, unit * bias_hz
     frequencies, weights = _in_units(bath.nodes(), unit)
-    spin_band = 1.5 * math.hypot(tunneling, bias) + 2 * _broadening(frequencies, weights) + 2
+    spin_band = (
+        _BAND_MARGIN * math.hypot(tunneling, bias) + 2 * _broadening(frequencies, weights) + 2
+    )
     resonant, adiabatic = weights / 2, _adiabatic_harm(frequencies, weights, tunneling, spin_band)
     harm = np.minimum(resonant, adiabatic)
     low, high = (sign * _edge(sign * frequencies, harm, tolerance / 2) for sign in (-1, 1))
@@ -88,8 +93,7 @@ def felt_bath(
     return FeltBath(
         tunneling * math.exp(-huang_rhys / 2),
         bias,
-        frequencies[weights > 0],
-        weights[weights > 0],
+        *_merged(frequencies[weights > 0], weights[weights > 0]),
         spin_band,
         float(harm @ left_out),
     )
@@ -97,6 +101,23 @@ def felt_bath(
 
 def _in_units(nodes: Nodes, unit: float) -> tuple[np.ndarray, np.ndarray]:
     return unit * nodes.frequencies_hz, unit**2 * nodes.weights_hz2
+
+
+def _merged(frequencies: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Modes that the run cannot tell apart, as in a fine table, become a two-point Gauss rule."""
+    _, bins = np.unique(np.floor(frequencies / _UNRESOLVED_RAD), return_inverse=True)
+    total = np.bincount(bins, weights)
+    shares = weights / total[bins]
+    mean = np.bincount(bins, shares * frequencies)
+    variance, third = (np.bincount(bins, shares * (frequencies - mean[bins]) ** n) for n in (2, 3))
+    wide = variance > 1e-14
+    skew = third[wide] / variance[wide] / 2
+    reach = np.sqrt(skew**2 + variance[wide])
+    centre, upper = mean[wide] + skew, total[wide] * (1 - skew / reach) / 2
+    return (
+        np.r_[mean[~wide], centre + reach, centre - reach],
+        np.r_[total[~wide], upper, total[wide] - upper].clip(min=0),
+    )
 
 
 def _broadening(frequencies: np.ndarray, weights: np.ndarray) -> float:
@@ -114,8 +135,9 @@ def _adiabatic_harm(
     frequencies: np.ndarray, weights: np.ndarray, tunneling: float, spin_band: float
 ) -> np.ndarray:
     """The error if a fast mode only reduces Δ: its own dephasing, and the next order in Δ/ω."""
-    harm, fast = np.full(len(weights), np.inf), np.abs(frequencies) > spin_band
-    size, spin = np.abs(frequencies[fast]), spin_band / 1.5
+    spin = spin_band / _BAND_MARGIN
+    harm, fast = np.full(len(weights), np.inf), np.abs(frequencies) > 1.05 * spin
+    size = np.abs(frequencies[fast])
     harm[fast] = weights[fast] * (2 + abs(tunneling) * (spin / size) ** 2 / 2) / (size**2 - spin**2)
     return harm
 

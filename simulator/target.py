@@ -19,8 +19,8 @@ Method = Literal["auto", "hierarchy", "tedopa"]
 
 TARGET_TOLERANCE = 2e-3
 SMALLEST_TOLERANCE, LARGEST_TOLERANCE = 1e-6, 0.1
-# Two coarse solutions may agree by chance; three in a row hardly do.
-_EARLIER_CHANGE_SHARE = 0.05
+# A hierarchy can stall for one doubling, so the change before the last counts too.
+_EARLIER_CHANGE_SHARE = 0.25
 
 
 def solve_target(
@@ -86,7 +86,7 @@ def _check(tunneling_hz: float, bias_hz: float, tolerance: float, method: str) -
 
 def _converged(attempts: Iterator[Attempt], tolerance: float) -> tuple[Attempt, float]:
     """The first attempt that differs little enough from the one before, and its error."""
-    previous, change, errors = next(attempts), 0.0, []
+    previous, change, errors = next(attempts), math.inf, []
     try:
         for attempt in attempts:
             earlier, change = change, float(np.abs(attempt.maps - previous.maps).max())
@@ -95,7 +95,7 @@ def _converged(attempts: Iterator[Attempt], tolerance: float) -> tuple[Attempt, 
                 return attempt, errors[-1]
             previous = attempt
     except TooLargeError as reason:
-        if errors:
+        if len(errors) > 1:
             raise TooLargeError(f"{reason}; it got to an error of {min(errors):.2g}") from None
         raise
     raise TooLargeError("no finer solution is left")

@@ -20,8 +20,8 @@ from .exponentials import Exponentials, Term, fit_exponentials
 from .felt_bath import Attempt, FeltBath, TooLargeError
 from .maps import rotation_generator
 
-MAX_MATRICES = 150_000
-MAX_MULTIPLICATIONS = 1e11
+MAX_MATRICES = 100_000
+MAX_MULTIPLICATIONS = 6e10
 _MAX_DEPTH = 60
 _MAX_DIVERGENCES = 4
 _FEWEST_ADDED = 16
@@ -71,33 +71,45 @@ def _children(tier: Tier) -> Iterator[Tier]:
     return ((*tier[:k], level + 1, *tier[k + 1 :]) for k, level in enumerate(tier))
 
 
+def _parents(tier: Tier) -> Iterator[Tier]:
+    return ((*tier[:k], level - 1, *tier[k + 1 :]) for k, level in enumerate(tier) if level)
+
+
+def _size(tier: Tier, terms: Sequence[Term]) -> int:
+    return math.prod(level + 1 for level, term in zip(tier, terms, strict=True) if term.frequency)
+
+
 def _most_promising(
     tiers: list[Tier], populations: np.ndarray, terms: Sequence[Term], spin_band: float, room: int
 ) -> list[Tier]:
     """New tiers with `room` matrices, best first by expected flow of probability per matrix."""
     gains = (populations[1 : 1 + len(terms)] / populations[0]).clip(max=0.4).tolist()
     known, added, room = set(tiers), [], max(room, _FEWEST_ADDED)
-    queue: list[tuple[float, Tier, float, int]] = []
+    queue: list[tuple[float, Tier, float]] = []
 
     def offer(parent: Tier, population: float) -> None:
         pairs = list(zip(parent, terms, strict=True))
         rate = spin_band + sum(level * term.decay for level, term in pairs)
-        size = math.prod(level + 1 for level, term in pairs if term.frequency)
+        size = _size(parent, terms)
         for child, gain, (level, term) in zip(_children(parent), gains, pairs, strict=True):
             if child not in known:
                 cost = size // (level + 1) * (level + 2) if term.frequency else size
                 flow = population * gain * (rate + term.decay)
-                heapq.heappush(queue, (-flow / cost, child, population * gain, cost))
+                heapq.heappush(queue, (-flow / cost, child, population * gain))
 
     for tier, population in zip(tiers, populations.tolist(), strict=True):
         offer(tier, population)
     while queue and room > 0:
-        _, tier, population, cost = heapq.heappop(queue)
-        if tier not in known:
-            known.add(tier)
-            added.append(tier)
-            room -= cost
-            offer(tier, population)
+        _, best, population = heapq.heappop(queue)
+        # Terms that partly cancel must be cut alike, so a tier brings all of its ancestors.
+        wanted = [best]
+        while wanted:
+            if (tier := wanted.pop()) not in known:
+                known.add(tier)
+                added.append(tier)
+                room -= _size(tier, terms)
+                offer(tier, population)
+                wanted += _parents(tier)
     return added
 
 
