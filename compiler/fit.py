@@ -167,7 +167,9 @@ def _lab_fit(target: Target, options: FitOptions, lab: Lab) -> BathFit:
     else:
         if given is None and (options.modes or 0) > tones:
             raise InputError(f"fit.modes = {options.modes}, but {_tone_limit(search, lab)}")
-        best = _fewest(search.grow(), lambda design: error(design.modes), options)
+        aim = 0.0 if options.modes else options.tolerance or DEFAULT_AIM
+        designs = search.grow(options.modes or options.max_modes, aim)
+        best = _fewest(designs, lambda design: error(design.modes), options)
         problem, design = search.finished(best)
     rows = problem.playable_modes(design)
     limit = binding_limit(problem, design, widest_hz=search.widest_hz)

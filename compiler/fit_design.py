@@ -1,6 +1,7 @@
 """One choice of normal modes for the tones, and the best knobs and tones for that choice."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -118,12 +119,17 @@ class DesignProblem:
     def refined(self, design: Design, steps: int) -> Design:
         """The local minimum near `design`. The lab's rates alone are differenced."""
 
+        @lru_cache(maxsize=1)
+        def around(point: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+            # A batch costs no more than one point, and the Jacobian is nearly always asked next.
+            return self.evaluate(design, point + _STEP * np.eye(len(point) + 1, len(point), -1))
+
         def residual(x: np.ndarray) -> np.ndarray:
-            modes, penalties = self.evaluate(design, x)
-            return np.r_[self.objective.residual(modes), penalties]
+            modes, penalties = around(tuple(x))
+            return np.concatenate([self.objective.residual(modes[0]), penalties[0]])
 
         def jacobian(x: np.ndarray) -> np.ndarray:
-            modes, penalties = self.evaluate(design, np.vstack([x, x + _STEP * np.eye(x.size)]))
+            modes, penalties = around(tuple(x))
             outer = self.objective.jacobian(modes[0]).reshape(-1, modes[0].size)
             inner = (modes[1:] - modes[0]).reshape(x.size, -1)
             return np.vstack([outer @ inner.T, (penalties[1:] - penalties[0]).T]) / _STEP

@@ -134,7 +134,7 @@ def minimum(
         jacobian,  # pyright: ignore[reportArgumentType]
         (low, high),
         max_nfev=steps,
-        ftol=1e-6,
+        ftol=1e-4,
         xtol=1e-10,
         gtol=1e-14,
     ).x

@@ -6,7 +6,7 @@ the normal modes under one of many surveyed knob settings; the best starts are t
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -22,7 +22,7 @@ _SURVEYED = 2048
 _STARTS = 8
 _MOVES = 4
 _TRIAL_STEPS = 15
-_FINAL_STEPS = 100
+_FINAL_STEPS = 60
 _FORBIDDEN = 1e9
 
 
@@ -48,26 +48,32 @@ class LabSearch:
         self._rates = self._problem.cooling.damping(self._survey, (0,) * self._cooling.channels)
         self.widest_hz = float(self._rates[0][:, [slot.mode for slot in self.slots]].max())
 
-    def grow(self) -> Iterator[Design]:
-        """The best design found for one tone, two tones and so on, as far as the lab goes."""
+    def grow(self, most: int, aim: float) -> Iterator[Design]:
+        """Designs for one tone, two tones and so on, up to `most` or as far as the lab goes.
+
+        A number of tones that cannot meet `aim` even with free rates is only a stepping stone,
+        and gets a shorter search.
+        """
         problem = self._problem
         free = FreeSearch(
             problem.objective,
             negative_frequencies=problem.negative_frequencies,
             widest_hz=self.widest_hz,
         )
-        design = None
-        for _, wanted in zip(range(sum(self.capacities)), free.grow(), strict=False):
-            starts = self._matches(problem, wanted)
-            starts += self._with_one_more(design) if design else []
-            design = self._best(problem, starts)
-            design = self._best(problem, self._moves(design), to_beat=design)
+        design, most = None, min(most, sum(self.capacities))
+        for wanted in islice(free.grow(), most):
+            thorough = len(wanted) == most or problem.objective.error(wanted) <= aim
+            starts = self._matches(problem, wanted, _STARTS if thorough else 2)
+            starts += self._with_one_more(design, 3 if thorough else 1) if design else []
+            design = self._best(problem, starts, finalists=3 if thorough else 0)
+            if thorough:
+                design = self._best(problem, [design, *self._moves(design)], finalists=2)
             yield design
 
     def keeping(self, asked: np.ndarray) -> tuple[DesignProblem, Design]:
         """The knobs that come closest to the κ and n̄ of `asked`, whose ω and λ stay."""
         problem = replace(self._problem, asked=asked)
-        design = self._best(problem, self._matches(problem, asked, 3 * _STARTS))
+        design = self._best(problem, self._matches(problem, asked, 3 * _STARTS), finalists=3)
         problem = replace(problem, cooling=self._cooling, caution=0.02)
         return problem, problem.refined(design, _FINAL_STEPS)
 
@@ -79,14 +85,10 @@ class LabSearch:
         return problem, problem.refined(replace(design, slots=slots, modes=design.modes[order]), 40)
 
     @staticmethod
-    def _best(
-        problem: DesignProblem, starts: list[Design], to_beat: Design | None = None
-    ) -> Design:
+    def _best(problem: DesignProblem, starts: list[Design], *, finalists: int) -> Design:
         trials = sorted((problem.refined(d, _TRIAL_STEPS) for d in starts), key=lambda d: d.cost)
-        if to_beat is not None:
-            trials = [trial for trial in trials[:1] if trial.cost < 1.05 * to_beat.cost]
-        finals = [problem.refined(trial, _FINAL_STEPS) for trial in trials[:2]]
-        return min([*finals, *([to_beat] if to_beat else [])], key=lambda design: design.cost)
+        finals = [problem.refined(trial, _FINAL_STEPS) for trial in trials[:finalists]]
+        return min([trials[0], *finals], key=lambda design: design.cost)
 
     def _mismatch(self, problem: DesignProblem, wanted: np.ndarray) -> np.ndarray:
         """Squared cost of each wanted mode on each slot, shape (surveyed, wanted, slots)."""
@@ -111,9 +113,7 @@ class LabSearch:
         cross_talk = effects.cross_talk[:, None] * wanted[:, WEIGHT, None]
         return np.hypot(cross_talk * len(wanted) ** 0.5, effects.motion[:, None] / len(wanted))
 
-    def _matches(
-        self, problem: DesignProblem, wanted: np.ndarray, count: int = _STARTS
-    ) -> list[Design]:
+    def _matches(self, problem: DesignProblem, wanted: np.ndarray, count: int) -> list[Design]:
         """Starts from the surveyed settings that suit `wanted` best, each with other slots."""
         pairs = np.array([slot.beam_pair for slot in self.slots])
         # Idle rows occupy the slots for which a pair has no DDS channel.
@@ -143,7 +143,7 @@ class LabSearch:
             knobs[3 * self._cooling.pairs + channel] = self._cooling.noise_knob(channel, rate_per_s)
         return Design(slots, tuple(own[order].tolist()), knobs, wanted)
 
-    def _with_one_more(self, design: Design, count: int = 3) -> list[Design]:
+    def _with_one_more(self, design: Design, count: int) -> list[Design]:
         """Starts that keep the knobs and put a tone on a free slot, where it helps most."""
         problem, objective = self._problem, self._problem.objective
         damping, nbar = problem.cooling.damping(design.knobs, design.heated)

@@ -24,7 +24,7 @@ MAX_PERIODS = 100_000
 _SHORTEST_RUN_S = 100e-9
 # An automatic scale puts the fastest frequency here: far below the spacing of normal modes,
 # and close to the rates that EIT cooling gives.
-_FASTEST_HZ = 40e3
+_FASTEST_HZ = 20e3
 
 
 class Spin(Frozen):
