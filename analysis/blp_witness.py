@@ -10,7 +10,7 @@ from ..simulator.witness_blp import backflow, blp_measure, trace_distances
 from .cells import Z_95
 from .cross_fit import Estimate, Splits, Witness
 from .inversion import Inversion, with_first_row
-from .smoothing import filtered, wiener_gains
+from .smoothing import wiener_filter
 
 # A rise counts if it ends this many errors above 0, which noise on a decayed state seldom does.
 _LOWEST_PEAK = 3.4
@@ -36,14 +36,14 @@ def blp_witness(
     splits: Splits, twin_maps: np.ndarray | None = None, twin_continuum: float | None = None
 ) -> BlpWitness:
     """The witness; `twin_maps` (T, 4, 4) are at the times of `splits`."""
-    inversion, found = splits.inversion, cross_fitted_backflow(splits)
+    inversion, (found, centred) = splits.inversion, cross_fitted_backflow(splits)
     maps, known = with_first_row(inversion.rows), _known_axes(inversion)
     high, pair = _upper_limit(inversion)
     variance = _variance_along(inversion, pair)
     distance, direction = _unbiased_length(inversion.rows[..., 1:] @ pair, variance)
     common = np.sum(inversion.common_shifts[..., 1:] @ pair * direction, axis=-1)
     by_axis = backflow(trace_distances(maps))
-    value = max(found.mean, 0.0)
+    value = max(centred, found.low)
     twin = None if twin_maps is None else twin_maps * np.append(1, known)
     return BlpWitness(
         value=value,
@@ -63,11 +63,12 @@ def blp_witness(
     )
 
 
-def cross_fitted_backflow(splits: Splits) -> Estimate:
+def cross_fitted_backflow(splits: Splits) -> tuple[Estimate, float]:
     """Σ (D(peak) − D(valley)), with the pair, the peaks and the valleys taken from the guide.
 
-    A peak is measured along the guide's direction, which cannot overstate it. A valley is
-    measured as a length, which cannot understate it.
+    A peak is measured along the guide's direction, which cannot overstate it. For the test a
+    valley is measured as a length, which cannot understate it. The second result measures
+    valleys as it does peaks: it has no such guarantee, but less bias.
     """
     pairs = _best_pairs(splits.guide, _known_axes(splits.inversion))
     guide, held_out = (
@@ -79,9 +80,11 @@ def cross_fitted_backflow(splits: Splits) -> Estimate:
     valleys, valley_direction = _unbiased_length(
         held_out, 2 * _variance_along(splits.inversion, pairs)
     )
-    distances = np.where(signs > 0, np.sum(held_out * guide_direction, axis=-1), valleys)
+    along = np.sum(held_out * guide_direction, axis=-1)
+    cautious = np.sum(signs * np.where(signs > 0, along, valleys), axis=-1)
     directions = np.where(signs[..., None] > 0, guide_direction, valley_direction)
-    return splits.estimate(np.sum(signs * distances, axis=-1), _gradient(signs, directions, pairs))
+    found = splits.estimate(cautious, _gradient(signs, directions, pairs))
+    return found, float(np.sum(signs * along, axis=-1).mean())
 
 
 def _upper_limit(inversion: Inversion) -> tuple[float, np.ndarray]:
@@ -90,14 +93,14 @@ def _upper_limit(inversion: Inversion) -> tuple[float, np.ndarray]:
     The plain sum is convex in the maps, so noise can only raise it on average. Dropping the
     frequencies that hold nothing but noise removes most of that rise.
     """
-    band = 1.0 * (wiener_gains(inversion.rows, inversion.variance) > 0)
-    rows = filtered(inversion.rows, band)
+    band = wiener_filter(inversion, inversion.rows).opened(0)
+    rows = band(inversion.rows)
     best = blp_measure(with_first_row(rows))
     pair = np.array(best.direction) * _known_axes(inversion)
     pair = _length(pair)[1] if pair.any() else np.eye(3)[_known_axes(inversion)][0]
     distance, direction = _length(rows[..., 1:] @ pair)
     gradient = _gradient(_turning_points(np.diff(distance) > 0), direction, pair)
-    return best.max + Z_95 * np.sqrt(inversion.variance_of(filtered(gradient, band))), pair
+    return best.max + Z_95 * np.sqrt(inversion.variance_of(band(gradient))), pair
 
 
 def _known_axes(inversion: Inversion) -> np.ndarray:

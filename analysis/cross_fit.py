@@ -5,6 +5,7 @@ Markovian dynamics. The other half measures it with noise that the choice has ne
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -14,12 +15,15 @@ from scipy import special
 from .cells import Z_95, Cells
 from .inversion import Inversion, known_elements
 from .pulses import Pulses
-from .smoothing import filtered, wiener_gains
+from .smoothing import Filter, wiener_filter
 
 SPLITS = 32
 LEAST_SHOTS = 4
 # The same counts always give the same result.
 SEED = 20180717
+# The standard error is itself an estimate. Without a margin, flat trace distances give false
+# alarms at just the nominal rate, and so above it in some corners.
+_MARGIN = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +71,27 @@ class Splits:
     """Each random split is used both ways round; arrays have shape (splits, 2, T, 3, 4)."""
 
     inversion: Inversion
-    guide: np.ndarray
-    """The smoothed rows of one half, on which all choices are made."""
-    held_out: np.ndarray
-    """The raw rows of the other half."""
-    guide_error: np.ndarray
-    """The typical noise of an element of the guide; shape (splits, 2, T)."""
+    halves: np.ndarray
+
+    @cached_property
+    def filter(self) -> Filter:
+        return wiener_filter(self.inversion, self.halves, noise_factor=2.0)
+
+    @cached_property
+    def guide(self) -> np.ndarray:
+        """The smoothed rows of one half, on which all choices are made."""
+        return self.filter(self.halves)
+
+    @cached_property
+    def guide_error(self) -> np.ndarray:
+        """The typical noise of an element of the guide; shape (splits, 2, T)."""
+        variance = self.inversion.variance[..., 1:][:, self.inversion.known[0, :, 1:]].mean(axis=1)
+        return np.sqrt(self.filter.noise_share * 2 * variance)
+
+    @property
+    def held_out(self) -> np.ndarray:
+        """The raw rows of the other half."""
+        return self.halves[:, ::-1]
 
     def estimate(self, values: np.ndarray, gradients: np.ndarray) -> Estimate:
         """The mean of `values` (splits, 2), given their gradients in the held-out rows.
@@ -89,7 +108,7 @@ class Splits:
         second_order = max(products.mean(), 0) + products.std() / np.sqrt(len(products))
         variance = self.inversion.variance_of(gradients.mean(axis=(0, 1))) + second_order
         variance += values.mean(axis=1).var(ddof=1) / count
-        return Estimate(float(values.mean()), float(np.sqrt(variance)))
+        return Estimate(float(values.mean()), _MARGIN * float(np.sqrt(variance)))
 
 
 class WitnessGrid(NamedTuple):
@@ -129,8 +148,4 @@ def split_shots(inversion: Inversion, *, splits: int = SPLITS) -> Splits:
     halves = inversion.rows_from(inversion.cells.halves(splits, random))
     # Common errors are split too, or the choice would see the very error that is then measured.
     common = inversion.common_noise(splits, random)
-    halves += np.stack([common, -common], axis=1)
-    gains = wiener_gains(halves, 2 * inversion.variance)
-    noise = 2 * inversion.variance.sum(axis=(1, 2)) / inversion.known.sum(axis=(1, 2))
-    guide_error = np.sqrt(np.mean(gains**2, axis=-1, keepdims=True) * noise)
-    return Splits(inversion, filtered(halves, gains), halves[:, ::-1], guide_error)
+    return Splits(inversion, halves + np.stack([common, -common], axis=1))

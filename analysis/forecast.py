@@ -154,7 +154,7 @@ class _Rehearsal:
         inversion = Inversion(self._cells(points, shots), self.pulses)
         splits = split_shots(inversion, splits=_SPLITS)
         if witness == "blp":
-            return cross_fitted_backflow(splits).significance
+            return cross_fitted_backflow(splits)[0].significance
         steps = np.diff(inversion.cells.times_s) / self.time_unit_s
         found, _ = cross_fitted_indivisibility(splits, steps, invertible_steps(inversion))
         return found.significance

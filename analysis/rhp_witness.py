@@ -9,7 +9,7 @@ from ..simulator.witness_rhp import mean_tanh, step_excess
 from .cells import Z_95
 from .cross_fit import SEED, Estimate, Splits, Witness
 from .inversion import Inversion, with_first_row
-from .smoothing import filtered, wiener_gains
+from .smoothing import wiener_filter
 
 #: A map counts as invertible if its smallest singular value is this many errors above 0.
 INVERTIBLE_SIGMA = 5.0
@@ -45,7 +45,8 @@ def rhp_witness(
     inversion = splits.inversion
     kept, steps = invertible_steps(inversion), np.diff(inversion.cells.times_s) / time_unit_s
     found, positive_share = cross_fitted_indivisibility(splits, steps, kept)
-    value = min(max(found.mean, 0.0) / positive_share, 1.0)
+    # Dividing by a small share would only magnify noise, unless some g is known to be positive.
+    value = float(np.clip(found.mean / (positive_share if found.low > 0 else 1), 0, 1))
     excess = np.where(kept, step_excess(with_first_row(inversion.rows)), np.nan)
     twin = None if twin_maps is None else np.where(kept, step_excess(twin_maps), np.nan)
     high = max(_upper_limit(inversion, steps, kept), found.mean + Z_95 * found.error, value)
@@ -68,7 +69,7 @@ def rhp_witness(
 
 def invertible_steps(inversion: Inversion) -> np.ndarray:
     """Which of the T − 1 steps start from a map that stands clear of a singular one."""
-    rows = filtered(inversion.rows, wiener_gains(inversion.rows, inversion.variance))
+    rows = wiener_filter(inversion, inversion.rows)(inversion.rows)
     error = np.sqrt(inversion.variance[..., 1:].mean(axis=(1, 2)))
     return (_smallest_singular_value(rows) > INVERTIBLE_SIGMA * error)[:-1]
 
@@ -118,9 +119,9 @@ def _upper_limit(inversion: Inversion, steps: np.ndarray, kept: np.ndarray) -> f
     if not kept.any():
         return 1.0
     random = np.random.default_rng(SEED)
-    gains = wiener_gains(inversion.rows, inversion.variance)
-    rows = filtered(inversion.rows, gains) + inversion.common_noise(_DRAWS, random)
-    maps = with_first_row(rows + filtered(inversion.shot_noise(_DRAWS, random), np.sqrt(gains)))
+    smooth = wiener_filter(inversion, inversion.rows)
+    rows = smooth(inversion.rows) + inversion.common_noise(_DRAWS, random)
+    maps = with_first_row(rows + smooth.opened(0.5)(inversion.shot_noise(_DRAWS, random)))
     excess = np.nan_to_num(step_excess(maps)[:, kept])
     sure = np.median(excess, axis=0) > 3.5 * excess.std(axis=0)
     rates, counted = excess / steps[kept], np.ones(excess.shape, bool)
