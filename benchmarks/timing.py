@@ -1,4 +1,4 @@
-"""Timing and memory for the benchmarks. Times are CPU times, which a busy machine disturbs least."""
+"""Timing and memory for the benchmarks, in CPU time, which a busy machine disturbs least."""
 
 import platform
 import time

@@ -71,6 +71,9 @@ class DressedTruncation:
 
     states: int
     mode_count = 1
+    stable = True
+    #: The error is trusted to fall by at most this factor from one truncation to the next.
+    best_ratio = 1 / 50
 
     @property
     def size(self) -> int:

@@ -13,10 +13,15 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.linalg.blas import daxpy
 
-# The ellipse reaches into the right half-plane, where rounding errors grow by up to e to this power.
-_MAX_EXPONENT = 4.0
-_MAX_SEGMENT_RAD = 150.0
-_SMALLEST_COEFFICIENT = 1e-14
+from ..model.progress import progress
+
+# The ellipse reaches into the right half-plane, where rounding errors grow by e to this power.
+_MAX_EXPONENT = 7.0
+_MAX_SEGMENT_RAD = 250.0
+_ROUNDING = 5e-15
+# Below this many entries a product costs less than its Python call, so inputs share one.
+_SMALL_PRODUCT = 100_000
+_SLOW_PRODUCT = 2_000_000
 _MAX_GROWTH = 1e4
 _POWER_ITERATIONS = 8
 
@@ -57,13 +62,18 @@ class Ellipse:
         overhang = self.centre + self.radius * (1 + self.shape)
         return min(_MAX_EXPONENT / overhang, _MAX_SEGMENT_RAD / self.reach)
 
-    def coefficients(self, times: np.ndarray) -> np.ndarray:
-        """cₖ(t) in exp(zt) = Σ cₖ(t) Fₖ(z); shape (T, terms)."""
-        points = 2 * fft.next_fast_len(math.ceil(1.5 * self.reach * times.max()) + 40)
-        circle = np.exp(1j * np.linspace(0, np.pi, points // 2 + 1))
-        curve = self.centre + self.radius * (circle + self.shape / circle)
-        series = fft.hfft(np.exp(np.outer(times, curve)), axis=1)[:, : points // 2] / points
-        return series[:, : np.flatnonzero(np.abs(series).max(0) > _SMALLEST_COEFFICIENT)[-1] + 2]
+    def coefficients(self, step: float, count: int) -> np.ndarray:
+        """cₖ(t) in exp(zt) = Σ cₖ(t) Fₖ(z) at t = step, …, count·step; shape (count, terms)."""
+        terms = fft.next_fast_len(math.ceil(1.1 * self.reach * step * count) + 70, real=True)
+        circle = np.exp(1j * np.linspace(0, np.pi, terms + 1))
+        exponents = step * (self.centre + self.radius * (circle + self.shape / circle))
+        # Two short tables spare most of the complex exponentials.
+        coarse = np.exp(np.outer(np.arange(0, count, 16), exponents))
+        fine = np.exp(np.outer(np.arange(1, 17), exponents))
+        values = (coarse[:, None] * fine).reshape(-1, terms + 1)[:count]
+        series = fft.hfft(values, axis=1, norm="forward")[:, :terms]
+        needed = np.abs(series).max(axis=0) > _ROUNDING * np.abs(values[-1, 0])
+        return series[:, : np.flatnonzero(needed)[-1] + 2]
 
 
 def sample_sparse(
@@ -74,19 +84,23 @@ def sample_sparse(
     ellipse: Ellipse,
     steps: int,
 ) -> np.ndarray:
-    """C exp(Lt) B at t = 0, 1/steps, …, 1; shape (steps + 1, outputs, inputs)."""
-    shift = sparse.csr_array(sparse.identity(len(inputs), format="csr")) * ellipse.centre
-    scaled = (generator - shift) / ellipse.radius
+    """C exp(Lt) B at t = 0, 1/steps, …, 1; shape (outputs, inputs, steps + 1)."""
+    size, count = inputs.shape
+    shift = sparse.csr_array(sparse.identity(size, format="csr")) * ellipse.centre
+    scaled, states = (generator - shift) / ellipse.radius, inputs.T
+    if count * scaled.nnz < _SMALL_PRODUCT:
+        scaled = sparse.csr_array(sparse.block_diag([scaled] * count, format="csr"))
+        states, outputs = states.reshape(1, -1), np.kron(np.eye(count), outputs)
     segments = math.ceil(steps / max(1, int(ellipse.longest_segment() * steps)))
     stride = math.ceil(steps / segments)
     while stride:
-        series = _Series(scaled, outputs, ellipse, np.arange(1, stride + 1) / steps)
+        series = _Series(scaled, outputs, ellipse.shape, ellipse.coefficients(1 / steps, stride))
         try:
-            columns = [series.follow(state, math.ceil(steps / stride)) for state in inputs.T]
+            samples = np.hstack([series.follow(x, math.ceil(steps / stride)) for x in states])
         except _OutsideEllipseError:
             stride //= 2
         else:
-            return np.stack(columns, axis=-1)[: steps + 1]
+            return samples[: steps + 1].reshape(steps + 1, count, -1).T
     raise DivergenceError
 
 
@@ -98,12 +112,11 @@ class _Series:
     """One segment's expansion, applied again and again."""
 
     def __init__(
-        self, scaled: sparse.csr_array, outputs: np.ndarray, ellipse: Ellipse, times: np.ndarray
+        self, scaled: sparse.csr_array, outputs: np.ndarray, shape: float, coefficients: np.ndarray
     ) -> None:
-        self._scaled, self._shape = scaled, ellipse.shape
+        self._scaled, self._shape, self._coefficients = scaled, shape, coefficients
         self._read = np.flatnonzero(outputs.any(axis=0))
         self._outputs = outputs[:, self._read]
-        self._coefficients = ellipse.coefficients(times)
 
     def follow(self, state: np.ndarray, segments: int) -> np.ndarray:
         samples = [(self._outputs @ state[self._read])[None]]
@@ -120,7 +133,8 @@ class _Series:
         readings = np.empty((len(weights), len(self._read)))
         readings[0] = state[self._read]
         previous, current, total = 2 * state, self._scaled @ state, weights[0] * state
-        for term in range(1, len(weights)):
+        terms = range(1, len(weights))
+        for term in progress(terms, "Modes") if self._scaled.nnz > _SLOW_PRODUCT else terms:
             readings[term] = current[self._read]
             total = daxpy(current, total, a=weights[term])
             previous, current = current, daxpy(previous, self._scaled @ current, a=-self._shape)

@@ -12,7 +12,7 @@ A Hermitian ρ is stored as the real Re ρ + Im ρ, on which a factor i acts as 
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -88,12 +88,19 @@ class ProductTruncation:
 
     cuts: tuple[ModeCut, ...]
     budget: int
+    #: The error is trusted to fall by at most this factor from one truncation to the next.
+    best_ratio = 1 / 6
 
     @property
     def mode_count(self) -> int:
         return len(self.cuts)
 
     @property
+    def stable(self) -> bool:
+        """Whether refining is sure to converge."""
+        return all(cut.fock for cut in self.cuts)
+
+    @cached_property
     def size(self) -> int:
         """The number of real equations."""
         return 4 * count_states([cut.element_costs() for cut in self.cuts], self.budget)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -16,10 +17,11 @@ from .hierarchy import ProductTruncation
 from .maps import MapSeries, checked_times
 from .propagation import propagate
 from .solver_limits import check_request, check_size
-from .truncation import Truncation, dressed_ladder, product_ladder, work
+from .truncation import Truncation, dressed_ladder, fastest_hz, product_ladder, work
 
 _FEWEST_PROBES = 17
-_ROUNDING = 1e-11
+_ROUNDING = 1e-10
+_UNPHYSICAL = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +50,19 @@ def solve_modes(
     """
     times_s, coupled = checked_times(times_s), coupled_part(model)
     if like is not None and like.truncation.mode_count == len(coupled.modes) and times_s.any():
-        try:
-            maps = _solve(coupled, times_s, like.truncation, rates=False)[0]
-            return replace(like, times_s=times_s, maps=maps, rates_per_s=None)
-        except DivergenceError:
-            pass
+        check_request(coupled, float(times_s.max()), tolerance)
+        with suppress(DivergenceError):
+            maps = solve_truncated(coupled, times_s, like.truncation)[0]
+            return exact_at_start(replace(like, times_s=times_s, maps=maps, rates_per_s=None))
     solutions = refinements(model, times_s, tolerance=tolerance)
-    return next(series for series in solutions if series.error_estimate <= tolerance)
+    return exact_at_start(next(found for found in solutions if found.error_estimate <= tolerance))
+
+
+def exact_at_start(series: ModesSeries) -> ModesSeries:
+    """The identity at t = 0, which dressed states give only within their error."""
+    maps = series.maps.copy()
+    maps[series.times_s == 0] = np.eye(4)
+    return replace(series, maps=maps)
 
 
 def refinements(
@@ -65,7 +73,7 @@ def refinements(
     With `rates` they hold dR/dt and use only bases that are exact at short times.
     """
     model = coupled_part(model)
-    duration_s = float(times_s.max()) or _short_time_s(model)
+    duration_s = float(times_s.max()) or 1e-6 / angular(max(1.0, fastest_hz(model)))
     check_request(model, duration_s, tolerance)
     # A few times alone could agree by accident, so more are compared.
     sparse_in_time = len(np.unique(times_s)) < _FEWEST_PROBES
@@ -84,12 +92,6 @@ def coupled_part(model: SpinBoson) -> SpinBoson:
     return model.model_copy(update={"modes": tuple(m for m in model.modes if m.coupling_hz)})
 
 
-def _short_time_s(model: SpinBoson) -> float:
-    """Stands in for the duration when only t = 0 is asked for."""
-    rates_hz = [abs(value) for mode in model.modes for _, value in mode]
-    return 1e-6 / angular(max(1.0, abs(model.tunneling_hz), abs(model.bias_hz), *rates_hz))
-
-
 def _ladders(
     model: SpinBoson, duration_s: float, tolerance: float, *, dressed: bool
 ) -> Iterator[Iterable[Truncation]]:
@@ -106,7 +108,7 @@ def _ladders(
         ladder = list(dressed_ladder(model, tolerance))
         if len(ladder) > 2 and work(ladder[2], model, duration_s) < work(needed, model, duration_s):
             yield ladder
-    if not all(cut.fock for cut in needed.cuts):
+    if not needed.stable:
         yield checked(moments=True)
     yield checked(moments=False)
 
@@ -114,20 +116,27 @@ def _ladders(
 def _climb(
     model: SpinBoson, times_s: np.ndarray, ladder: Iterable[Truncation], *, rates: bool
 ) -> Iterator[tuple[Truncation, np.ndarray, float]]:
-    """Each truncation with its solution and error estimate; ends if the equations diverge."""
+    """Each truncation with its solution and error estimate; ends if they do not converge."""
     previous, changes = None, []
     for truncation in ladder:
         try:
-            values = _solve(model, times_s, truncation, rates=rates)
+            values = solve_truncated(model, times_s, truncation, rates=rates)
         except DivergenceError:
             return
         if previous is not None:
-            changes.append(float(np.abs(values[0] - previous).max()))
+            changes.append(_largest(values[0] - previous))
         previous = values[0]
-        yield truncation, values, _remaining_error(changes) if model.modes else _ROUNDING
+        error = _remaining_error(changes, truncation.best_ratio) if model.modes else _ROUNDING
+        yield truncation, values, error
+        if not truncation.stable and len(changes) > 2 and changes[-1] > changes[-3] > _ROUNDING:
+            return
 
 
-def _remaining_error(changes: list[float]) -> float:
+def _largest(values: np.ndarray) -> float:
+    return float(max(values.max(), -values.min()))
+
+
+def _remaining_error(changes: list[float], best_ratio: float) -> float:
     """The last change, or twice the sum of all later ones if they shrink slowly.
 
     A change far below the one before may be an accident and is not believed in full.
@@ -136,18 +145,19 @@ def _remaining_error(changes: list[float]) -> float:
         return math.inf
     before, last = changes[-2:]
     ratio = min(last / max(before, _ROUNDING), 0.9)
-    return max(last * max(1.0, 2 * ratio / (1 - ratio)), before / 50, _ROUNDING)
+    return max(last * max(1.0, 2 * ratio / (1 - ratio)), before * best_ratio, _ROUNDING)
 
 
-def _solve(
-    model: SpinBoson, times_s: np.ndarray, truncation: Truncation, *, rates: bool
+def solve_truncated(
+    model: SpinBoson, times_s: np.ndarray, truncation: Truncation, *, rates: bool = False
 ) -> np.ndarray:
+    """Maps (1, T, 4, 4) in one basis; with `rates`, dR/dt times the last time is a second row."""
     duration_s = float(times_s.max())
     systems = truncation.systems(model, duration_s)
     if rates:
         systems = [system.with_rates() for system in systems]
     with np.errstate(over="ignore", invalid="ignore"):
         values = propagate(systems, times_s / duration_s)
-    if not np.abs(values[0]).max() < 3:
+    if not _largest(values[0]) < _UNPHYSICAL:
         raise DivergenceError
     return values

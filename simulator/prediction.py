@@ -6,23 +6,24 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import maximum_filter1d
 
 from ..model.errors import InputError
 from ..model.spin_boson import SpinBoson
 from ..model.units import angular, format_quantity
 from .maps import MapSeries, checked_times
-from .modes import ModesSeries, coupled_part, refinements, solve_modes
-from .truncation import work
+from .modes import ModesSeries, coupled_part, exact_at_start, refinements, solve_modes
+from .truncation import fastest_hz, work
 from .witness_blp import Blp, backflow, blp_measure, trace_distances
-from .witness_rhp import Rhp, indivisibility, indivisible_times, mean_tanh, rhp_on_grid
+from .witness_rhp import FINE_STEPS, Indivisibility, Rhp, indivisibility, rhp_of_series, rhp_on_grid
 
-#: The paper takes both witnesses on this many equal steps.
-FINE_STEPS = 10_000
 #: The window of RHP in its time unit, unless another is asked for.
 DEFAULT_RHP_WINDOW = 0.1
 
 _MOST_FINE_STEPS = 200_000
 _STEPS_PER_RAD = 12
+# Two solutions can agree at one time by accident, but not at this many in a row.
+_NOISE_SPAN = 101
 _WITNESS_TOLERANCE = 2e-3
 # Witnesses are refined beyond the maps' tolerance only while a solution takes less work than this.
 _SPARE_WORK = 5e8
@@ -65,13 +66,7 @@ def rhp_time_unit_s(model: SpinBoson, duration_s: float) -> float:
 
 def fine_times_s(model: SpinBoson, duration_s: float) -> np.ndarray:
     """The paper's 10⁴ steps, or more if the fastest motion needs them."""
-    spin_hz = math.hypot(model.tunneling_hz, model.bias_hz)
-    modes_hz = [
-        math.hypot(mode.frequency_hz, mode.damping_hz, mode.coupling_hz)
-        for mode in model.modes
-        if mode.coupling_hz
-    ]
-    steps = _STEPS_PER_RAD * angular(max([spin_hz, *modes_hz])) * duration_s
+    steps = _STEPS_PER_RAD * angular(fastest_hz(model)) * duration_s
     multiple = min(max(steps, FINE_STEPS), _MOST_FINE_STEPS) / FINE_STEPS
     return np.linspace(0, duration_s, round(multiple) * FINE_STEPS + 1)
 
@@ -90,7 +85,7 @@ def predict_modes(
     window_s = _window_s(rhp_window, time_unit_s)
     fine, blp_change = _converge_blp(model, fine_times_s(model, duration_s), tolerance)
     rhp = rhp_of_modes(model, window_s=window_s, time_unit_s=time_unit_s, tolerance=tolerance)
-    series = fine.at(times_s)
+    series = exact_at_start(fine.at(times_s))
     if series.error_estimate > tolerance:
         series = solve_modes(model, times_s, tolerance=tolerance)
     prediction = _assemble(series, fine, blp_change, rhp)
@@ -118,9 +113,9 @@ def prediction_from_series(
         raise InputError("the fine series needs 3 or more times in ascending order")
     window_s = _window_s(rhp_window, time_unit_s)
     rhp = rhp_of_series(window_series or fine, window_s=window_s, time_unit_s=time_unit_s)
-    # A smooth error shifts each of the distance's turning points by at most its own size.
+    # Every turning point of the distance carries the solver's error; they add in quadrature.
     turns = np.count_nonzero(np.diff(np.diff(trace_distances(fine.maps)) > 0), axis=-1).max()
-    blp_change = fine.error_estimate * math.sqrt(1 + turns)
+    blp_change = 2 * fine.error_estimate * math.sqrt(1 + turns)
     prediction = _assemble(fine.at(times_s), fine, blp_change, rhp)
     if rhp.window_s > window_s * (1 - 1e-9):
         return prediction
@@ -163,7 +158,8 @@ def _assemble(series: MapSeries, fine: MapSeries, blp_change: float, rhp: Rhp) -
     if not rhp.resolved:
         warnings.append(
             f"RHP = {rhp.value:.2g} is not resolved: the solver's error and grid leave it "
-            f"uncertain by {rhp.error:.2g}; a longer --rhp-window gives a larger value to resolve"
+            f"uncertain by {rhp.error:.2g}; try a {'shorter' if rhp.singular else 'longer'} "
+            "--rhp-window or a tighter tolerance"
         )
     return Prediction(series, fine, blp, blp_change + grid_error, rhp, tuple(warnings))
 
@@ -191,37 +187,23 @@ def rhp_of_modes(
     model: SpinBoson, *, window_s: float, time_unit_s: float, tolerance: float = 1e-4
 ) -> Rhp:
     """RHP over [0, window_s] from the exact generator, refined until the value has settled."""
-    times_s, previous = fine_times_s(model, window_s), 0.0
+    times_s, value = fine_times_s(model, window_s), 0.0
     solutions = refinements(model, times_s, tolerance=tolerance, rates=True)
+    g = _indivisibility(next(solutions))
     while True:
-        series = next(solutions)
-        assert series.rates_per_s is not None
-        g = indivisibility(series.maps, series.rates_per_s)
-        value = float(mean_tanh(g.rate_per_s * time_unit_s, indivisible_times(times_s, g)))
-        change, previous = abs(value - previous), value
+        series, coarser, previous = next(solutions), g, value
+        g = _indivisibility(series)
+        noise = 2 * np.abs(g.generators_per_s - coarser.generators_per_s).max(axis=(1, 2))
+        value = g.measure(time_unit_s, maximum_filter1d(noise, _NOISE_SPAN))
+        change = abs(value - previous)
         settled = change <= _WITNESS_TOLERANCE * value
         if series.error_estimate <= tolerance and (settled or not _worth_refining(series, model)):
             break
     recipe = float(rhp_on_grid(times_s, series.maps, time_unit_s=time_unit_s))
-    undefined = float(np.isinf(g.gain).mean())
-    return Rhp(value, time_unit_s, window_s, recipe, change + undefined, g.singular)
+    error = change + g.error(time_unit_s, noise)
+    return Rhp(value, time_unit_s, window_s, recipe, min(error, 1.0), g.singular)
 
 
-def rhp_of_series(series: MapSeries, *, window_s: float, time_unit_s: float) -> Rhp:
-    """RHP from sampled maps, differentiated by a spline. The window is cut to their span."""
-    window_s = min(window_s, float(series.times_s.max()))
-    times_s = np.linspace(series.times_s.min(), max(window_s, series.times_s.min()), FINE_STEPS + 1)
-    spline = series.spline()
-    maps, rates = spline(times_s), spline(times_s, 1)
-    g = indivisibility(maps, rates)
-    counted = indivisible_times(times_s, g)
-    value = float(mean_tanh(g.rate_per_s * time_unit_s, counted))
-    rougher = series.spline(max(spline.k - 2, 1))(times_s, 1)
-    # The solver's error is taken to vary no faster than the maps do, or once over the window.
-    pace_per_s = np.maximum(g.generator_norm_per_s, 1 / series.times_s.max())
-    noise = (np.abs(rates - rougher).max(axis=(1, 2)) + series.error_estimate * pace_per_s) * g.gain
-    upper = np.tanh((g.rate_per_s + noise) * time_unit_s)
-    lower = np.tanh(np.maximum(g.rate_per_s - noise, 0) * time_unit_s)
-    error = float((upper - lower)[counted if counted.any() else slice(None)].mean())
-    recipe = float(rhp_on_grid(times_s, maps, time_unit_s=time_unit_s))
-    return Rhp(value, time_unit_s, window_s, recipe, error, g.singular)
+def _indivisibility(series: ModesSeries) -> Indivisibility:
+    assert series.rates_per_s is not None
+    return indivisibility(series.maps, series.rates_per_s)

@@ -16,11 +16,14 @@ from .faber import Ellipse, sample_sparse
 PARITY_SECTORS = ((0, 1), (2, 3))
 WHOLE_SPIN = ((0, 1, 2, 3),)
 
-SAMPLES_PER_RAD = 1.5
+_SAMPLES_PER_RAD = 1.5
 _FEWEST_STEPS = 64
 _MOST_STEPS = 500_000
 _SPLINE_DEGREE = 9
+_SPLINE_WORK = 800
 _LARGEST_DENSE = 3000
+_BLOCK_ELEMENTS = 2**22
+_TAYLOR_TERMS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,23 +53,24 @@ def dense_work(size: float, phase_rad: float) -> float:
 
 def sparse_work(entries: float, inputs: int, phase_rad: float) -> float:
     """The same for the Faber series; each product also pays for its Python calls."""
-    return 1.5e6 + inputs * (1.4 * phase_rad + 20) * (entries + 6000)
+    return 4e6 + (1.3 * phase_rad + 30) * (inputs * entries + 9000)
 
 
 def propagate(systems: Sequence[LinearSystem], times: np.ndarray) -> np.ndarray:
     """Maps at `times` in [0, 1]: shape (1, T, 4, 4), or (2, T, 4, 4) for systems with rates."""
     orders = len(systems[0].outputs) // len(systems[0].paulis)
-    maps = np.zeros((orders, len(times), 4, 4))
+    # Time is the last axis in memory, which makes every copy below contiguous.
+    maps = np.zeros((orders, 4, 4, len(times)))
     even = np.abs(times - np.linspace(0, 1, len(times))).max() < 1e-15
     for system in systems:
         size = len(system.paulis)
         block = slice(system.paulis[0], system.paulis[0] + size)
-        values = _response(system, times, even=even).reshape(len(times), orders, size, size)
-        maps[:, :, block, block] = values.swapaxes(0, 1)
-    return maps
+        maps[:, block, block] = _response(system, times, even=even).reshape(orders, size, size, -1)
+    return np.moveaxis(maps, -1, 1)
 
 
 def _response(system: LinearSystem, times: np.ndarray, *, even: bool) -> np.ndarray:
+    """C exp(Lt) B, shape (outputs, inputs, T)."""
     generator = system.generator
     if not isinstance(generator, np.ndarray):
         ellipse = Ellipse.around(generator)
@@ -81,41 +85,49 @@ def _response(system: LinearSystem, times: np.ndarray, *, even: bool) -> np.ndar
     if even:
         return _sample_dense(generator, system, len(times) - 1)
     steps = _resolving_steps(np.abs(generator).sum(axis=1).max())
-    if steps > _MOST_STEPS:
-        return _sample_stiff(generator, system, times)
+    digit_work = len(generator) ** 2 * (len(generator) + 4 * len(times) * len(system.paulis)) / 3
+    if steps > _MOST_STEPS or digit_work < _SPLINE_WORK * steps:
+        blocks = np.array_split(times, 1 + len(times) * len(generator) // _BLOCK_ELEMENTS)
+        return np.concatenate([_sample_by_digits(generator, system, b) for b in blocks], axis=-1)
     return _interpolate(_sample_dense(generator, system, steps), times)
 
 
 def _resolving_steps(phase_rad: float) -> int:
-    return _FEWEST_STEPS + math.ceil(SAMPLES_PER_RAD * phase_rad)
+    return _FEWEST_STEPS + math.ceil(_SAMPLES_PER_RAD * phase_rad)
 
 
 def _interpolate(samples: np.ndarray, times: np.ndarray) -> np.ndarray:
-    grid = np.linspace(0, 1, len(samples))
-    return make_interp_spline(grid, samples, k=_SPLINE_DEGREE, check_finite=False)(times)
+    grid = np.linspace(0, 1, samples.shape[-1])
+    return make_interp_spline(grid, samples, k=_SPLINE_DEGREE, axis=2, check_finite=False)(times)
 
 
 def _sample_dense(generator: np.ndarray, system: LinearSystem, steps: int) -> np.ndarray:
     """Baby steps of the outputs times giant steps of the inputs: no state is stored per time."""
     size = len(generator)
     power, rows, stride = expm(generator / steps), system.outputs, 1
-    # One more squaring pays while it saves more than about size/16 products with the inputs.
-    while steps > stride * max(8, size // 6):
+    # One more squaring pays while it saves more than about size/12 products with the inputs.
+    while steps > stride * max(32, size // 6):
         rows, power, stride = np.vstack([rows, rows @ power]), power @ power, 2 * stride
     states = [system.inputs]
     for _ in range(steps // stride):
         states.append(power @ states[-1])
-    samples = (rows @ np.hstack(states)).reshape(stride, len(system.outputs), len(states), -1)
-    return samples.transpose(2, 0, 1, 3).reshape(-1, *samples.shape[1::2])[: steps + 1]
+    babies = np.ascontiguousarray(rows.reshape(stride, -1, size).transpose(1, 2, 0))
+    samples = np.ascontiguousarray(np.transpose(states, (2, 0, 1))) @ babies[:, None]
+    return samples.reshape(*samples.shape[:2], -1)[..., : steps + 1]
 
 
-def _sample_stiff(generator: np.ndarray, system: LinearSystem, times: np.ndarray) -> np.ndarray:
-    """Where no grid resolves the motion: one factor exp(2⁻ᵏL) for each binary digit of a time."""
-    states = np.repeat(system.inputs[None], len(times), axis=0)
-    remaining = times.copy()
-    for digit in 0.5 ** np.arange(math.ceil(math.log2(np.abs(generator).max())) + 40):
-        taken = remaining >= digit
-        if taken.any():
-            states[taken] = expm(digit * generator) @ states[taken]
-            remaining[taken] -= digit
-    return system.outputs @ states
+def _sample_by_digits(generator: np.ndarray, system: LinearSystem, times: np.ndarray) -> np.ndarray:
+    """Any times, however stiff L is: one factor exp(2⁻ᵏL) for each binary digit of a time."""
+    digits = math.ceil(math.log2(1 + 4 * np.abs(generator).sum(axis=1).max()))
+    small = generator.T / 2**digits
+    fractions, whole = np.modf(np.repeat(times * 2**digits, len(system.paulis)))
+    states = term = np.tile(system.inputs.T, (len(times), 1))
+    for order in range(1, _TAYLOR_TERMS):
+        term = term @ small * (fractions[:, None] / order)
+        states = states + term
+    power, whole = expm(small), whole.astype(np.int64)
+    for digit in range(digits + 1):
+        power = power @ power if digit else power
+        taken = np.flatnonzero(whole >> digit & 1)
+        states[taken] = states[taken] @ power
+    return (states @ system.outputs.T).reshape(len(times), len(system.paulis), -1).T

@@ -23,37 +23,55 @@ MAX_LEVELS = 400
 
 # Costs are integers: −ln(probability) in these units.
 _COST_UNIT = 1 / 8
-_LEAST_STEP = round(math.log(6) / _COST_UNIT)
+_LEAST_STEP = round(math.log(5) / _COST_UNIT)
 # What a mode's last level leaves to the others, so that it meets their likeliest levels.
 _ELBOW_ROOM = 4
+_WEAK_EXCITATION = 0.6
+_STRONG_DAMPING = 0.15
 _DRESSED_STEP = 4
 _MOST_DRESSED = 44
 _BYTES_PER_ENTRY = 72
+_BYTES_PER_RAD = 1000
+
+
+def fastest_hz(model: SpinBoson) -> float:
+    """The largest frequency scale of the spin and the coupled modes."""
+    modes_hz = [
+        math.hypot(m.frequency_hz, m.damping_hz, m.coupling_hz * math.sqrt(2 * m.nbar + 1))
+        for m in model.modes
+        if m.coupling_hz
+    ]
+    return max([math.hypot(model.tunneling_hz, model.bias_hz), *modes_hz])
 
 
 def mean_level(mode: DampedMode, model: SpinBoson, duration_s: float) -> float:
     """How many quanta the spin puts into a mode: by displacing it, and by resonant exchange."""
-    force = (mode.coupling_hz / 2) ** 2 * (2 * mode.nbar + 1)
     splitting_hz = math.hypot(model.tunneling_hz, model.bias_hz)
 
     def driven(detuning_hz: float) -> float:
         amplitude = 2 if mode.damping_hz < abs(detuning_hz) / 4 else 1.3
         width_hz = max(math.hypot(detuning_hz, mode.damping_hz), amplitude / angular(duration_s))
-        return force * (amplitude / width_hz) ** 2
+        return (2 * mode.nbar + 1) * (amplitude * mode.coupling_hz / 2 / width_hz) ** 2
 
     exchange = driven(abs(mode.frequency_hz) - splitting_hz) if model.tunneling_hz else 0.0
     return max(1.4 * driven(mode.frequency_hz) + min(exchange / 4, 0.15 + mode.nbar), 1e-12)
 
 
 def _level_costs(mode: DampedMode, mean: float, *, fock: bool) -> np.ndarray:
-    """−ln P(n ≥ level) of a Poisson distribution, stretched for a hot mode that rings."""
-    tail = np.append(1.0, gammainc(np.arange(1, MAX_LEVELS + 2), mean if fock else 2 * mean))
-    stretch = 1.0 if _strongly_damped(mode) else min(math.sqrt(1 + 2 * mode.nbar), 3.0)
-    return np.ceil(-np.log(np.maximum(tail, 1e-300)) / stretch / _COST_UNIT).astype(int)
+    """−ln of the error from leaving a level out: Poisson's tail, or geometric for moments."""
+    if fock:
+        tail = np.append(1.0, gammainc(np.arange(1, MAX_LEVELS + 2), mean))
+        costs = -np.log(np.maximum(tail, 1e-300))
+    else:
+        costs = np.arange(MAX_LEVELS + 2) * max(math.log1p(1.2 / mean) + _damping_ratio(mode), 0.5)
+    # A hot mode that rings spreads the spin's frequency, which takes many levels to resolve.
+    if fock and _damping_ratio(mode) < _STRONG_DAMPING:
+        costs /= min(math.sqrt(1 + 2 * mode.nbar), 3.0)
+    return np.ceil(costs / _COST_UNIT).astype(int)
 
 
-def _strongly_damped(mode: DampedMode) -> bool:
-    return mode.damping_hz > 0.15 * max(abs(mode.frequency_hz), abs(mode.coupling_hz))
+def _damping_ratio(mode: DampedMode) -> float:
+    return mode.damping_hz / math.hypot(mode.frequency_hz, mode.coupling_hz, mode.damping_hz)
 
 
 def product_ladder(
@@ -61,25 +79,36 @@ def product_ladder(
 ) -> Iterator[ProductTruncation]:
     """Product bases, from two steps before the one whose error should be about `error`.
 
-    With `moments`, strongly damped modes are expanded in moments and not in Fock elements.
+    With `moments`, weakly excited and strongly damped modes are expanded in moments.
     """
-    kinds = [not (moments and _strongly_damped(mode)) for mode in model.modes]
-    costs = [
-        _level_costs(mode, mean_level(mode, model, duration_s), fock=fock)
-        for mode, fock in zip(model.modes, kinds, strict=True)
-    ]
-    budget = max(round(-math.log(error) / _COST_UNIT - 2 * _LEAST_STEP), _LEAST_STEP)
+    kinds, costs = [], []
+    for mode in model.modes:
+        mean = mean_level(mode, model, duration_s)
+        stable = mean < _WEAK_EXCITATION or _damping_ratio(mode) > _STRONG_DAMPING
+        kinds.append(not (moments and stable))
+        costs.append(_level_costs(mode, mean, fock=kinds[-1]))
+    # Moments are many at each order, so their summed error is about two steps larger.
+    head_start = 2 * _LEAST_STEP if any(kinds) else 0
+    budget = max(round(-math.log(error) / _COST_UNIT) - head_start, _LEAST_STEP)
     tops = [0] * len(costs)
     while True:
-        # Every mode gains a level at every step, or an error from a misjudged one would not show.
-        tops = [max(top + 1, np.sum(c <= budget) - 1) for top, c in zip(tops, costs, strict=True)]
+        tops = [_raise_top(cost, top, budget) for cost, top in zip(costs, tops, strict=True)]
         cuts = tuple(
-            ModeCut(fock, tuple(np.minimum(cost[: top + 1], budget - _ELBOW_ROOM).tolist()))
+            ModeCut(fock, tuple(cost[: top + 1].tolist()))
             for fock, cost, top in zip(kinds, costs, tops, strict=True)
         )
         yield ProductTruncation(cuts, budget)
         rises = [cost[top + 1] - cost[top] for cost, top in zip(costs, tops, strict=True)]
         budget += max(_LEAST_STEP, int(min(rises, default=0)))
+
+
+def _raise_top(costs: np.ndarray, top: int, budget: int) -> int:
+    """The new highest level. The next one is made affordable, in place, whatever its cost.
+
+    Were a misjudged mode left alone for a step, its error would not show as a change.
+    """
+    costs[top + 1] = min(costs[top + 1], max(costs[top], budget - _ELBOW_ROOM))
+    return int(np.count_nonzero(costs <= budget)) - 1
 
 
 def dressed_ladder(model: SpinBoson, error: float) -> Iterator[DressedTruncation]:
@@ -97,9 +126,11 @@ def _entries(truncation: ProductTruncation) -> float:
     return truncation.size * (3 + 3 * min(truncation.mode_count, 4))
 
 
-def memory_bytes(truncation: ProductTruncation) -> float:
-    """The peak, which is reached while the generator is assembled."""
-    return _BYTES_PER_ENTRY * _entries(truncation)
+def memory_bytes(truncation: ProductTruncation, model: SpinBoson, duration_s: float) -> float:
+    """The peak: of assembling the generator, and of the samples that the Faber series keeps."""
+    by_powers, by_series = _sector_work(truncation, model, duration_s)
+    sampled_rad = phase_rad(truncation, model, duration_s) if by_series < by_powers else 0
+    return _BYTES_PER_ENTRY * _entries(truncation) + _BYTES_PER_RAD * sampled_rad
 
 
 def phase_rad(truncation: ProductTruncation, model: SpinBoson, duration_s: float) -> float:
@@ -120,7 +151,15 @@ def work(truncation: Truncation, model: SpinBoson, duration_s: float) -> float:
     sectors = 1 if model.bias_hz else 2
     if isinstance(truncation, DressedTruncation):
         return sectors * dense_work(truncation.size / sectors, 1e3)
-    phase = phase_rad(truncation, model, duration_s)
-    by_powers = dense_work(truncation.size / sectors, phase)
-    by_series = sparse_work(_entries(truncation) / sectors, 4 // sectors, phase)
-    return 2e6 + sectors * min(by_powers, by_series)
+    return 2e6 + sectors * min(_sector_work(truncation, model, duration_s))
+
+
+def _sector_work(
+    truncation: ProductTruncation, model: SpinBoson, duration_s: float
+) -> tuple[float, float]:
+    """By dense powers and by the Faber series."""
+    sectors, phase = 1 if model.bias_hz else 2, phase_rad(truncation, model, duration_s)
+    return (
+        dense_work(truncation.size / sectors, phase),
+        sparse_work(_entries(truncation) / sectors, 4 // sectors, phase),
+    )
