@@ -1,18 +1,17 @@
 """``ionbath submit``: queue a study on an ARTIQ master."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from .common import json_option, show, study_argument
+from .common import json_option, show
+from .study_options import takes_study
 
 _PORT = click.IntRange(1, 65535)
 
 
 @click.command()
-@study_argument
-@click.option("--lab", default="", help="A lab in place of the study's.")
+@takes_study
 @click.option("--wait", is_flag=True, help="Follow the run and print its outcome.")
 @click.option("--dry-run", is_flag=True, help="Use the virtual trap and touch no hardware.")
 @click.option("--seed", default=0, type=click.IntRange(0, 2**31 - 1), help="Of the virtual trap.")
@@ -25,8 +24,7 @@ _PORT = click.IntRange(1, 65535)
 @click.option("-P", "--priority", default=0, show_default=True)
 @json_option
 def command(
-    study_path: Path,
-    lab: str,
+    study: Any,
     wait: bool,
     server: str,
     port_control: int,
@@ -38,12 +36,12 @@ def command(
 
     With --wait the exit status is 0 for a complete run, 2 for a refused one and otherwise 1.
     """
-    from ..control.request import load_inputs
     from ..control.submit import Master, submit, wait_for
+    from ..hardware.lab import load_lab
     from ..model.errors import InputError
 
     master = Master(server, port_control, port_notify)
-    rid = submit(*load_inputs(str(study_path), lab, Path()), master, **options)
+    rid = submit(study, load_lab(study.lab), master, **options)
     if not wait:
         show(as_json, {"rid": rid, "status": "queued"}, [f"RID {rid} is queued."])
         return

@@ -15,8 +15,8 @@ from ..hardware.lab import Lab
 from ..hardware.wiring import Wiring
 from ..model.errors import InputError
 from ..model.files import read_bytes
+from .sipyco_support import CONTROLLER_PORT
 
-CONTROLLER_PORT = 3294
 MAX_DEVICE_DB_BYTES = 16 * 2**20
 TEMPLATES = Path(__file__).parent / "templates"
 

@@ -53,7 +53,7 @@ class LiveEstimate:
 
     def add(self, point: int, counts: Sequence[int] | np.ndarray) -> None:
         photons = np.asarray(counts, dtype=float)
-        self._sums[point] += (len(photons), photons.sum(), photons @ photons)
+        self._sums[point] += np.array([len(photons), photons.sum(), photons @ photons])
 
     def curves(self) -> Curves:
         with np.errstate(divide="ignore", invalid="ignore"):

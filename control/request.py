@@ -11,6 +11,7 @@ from ..model.baths import ModesBath, OhmicBath
 from ..model.errors import InputError
 from ..model.frozen import Frozen
 from ..model.study import Study, load_study
+from .sipyco_support import MAX_DOCUMENT_BYTES
 
 _STUDY_FIELDS = {
     "tunneling": "spin.tunneling",
@@ -26,11 +27,11 @@ _AS_IN_THE_STUDY = ("", "as in the study")
 class Overrides(Frozen):
     """Changes to a study, in the study's own units. A blank changes nothing."""
 
-    tunneling: str | float = ""
-    bias: str | float = ""
+    tunneling: str | int | float = ""
+    bias: str | int | float = ""
     coupling_scale: float = Field(default=1.0, ge=0, le=1000)
     """Multiplies every λ, and so J by its square."""
-    duration: str | float = ""
+    duration: str | int | float = ""
     points: str | int | float = ""
     shots: str | int | float = ""
     tomography: str = ""
@@ -62,6 +63,18 @@ def _scaled_bath(study: Study, scale: float) -> dict[str, Any]:
     return {"bath.reorganisation": f"{present_hz * scale**2!r} Hz"} if present_hz else {}
 
 
+class Request(Frozen):
+    """The experiment's arguments other than the overrides."""
+
+    study: str
+    lab: str = ""
+    resume: str | int = ""
+    dry_run: bool = True
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    truth: str = ""
+    controller: str = ""
+
+
 class Inputs(NamedTuple):
     study: Study
     lab: Lab
@@ -78,6 +91,18 @@ def load_inputs(study: str, lab: str, folder: Path) -> Inputs:
 def lab_from_argument(lab: str, folder: Path) -> Lab:
     """A built-in lab's name, a path that counts from `folder`, or JSON text."""
     return lab_from_json(lab) if _is_json(lab) else load_lab(_unquoted(lab), relative_to=folder)
+
+
+def documents_to_send(study: Study, lab: Lab) -> dict[str, str]:
+    """Both as JSON text, tables included, so that the receiver needs no shared disk."""
+    documents = {"study": study.model_dump_json(), "lab": lab.model_dump_json()}
+    if (size := sum(len(text.encode()) for text in documents.values())) > MAX_DOCUMENT_BYTES:
+        raise InputError(
+            f"the study and its tables take {size / 2**20:.1f} MiB, and a request holds "
+            f"{MAX_DOCUMENT_BYTES / 2**20:g} MiB; thin the table, or give the dashboard the "
+            "study's path and no controller"
+        )
+    return documents
 
 
 def study_from_json(text: str) -> Study:

@@ -19,11 +19,13 @@ class RunState(Frozen):
 
     def describe(self, rid: int) -> list[str]:
         """The outcome in lines for people."""
-        lines = [*self.summary, f"RID {rid}: {self.status}", self.message]
-        paths = {"results": self.results, "report": self.report, "checkpoint": self.checkpoint}
-        lines += [f"{name} on the master: {path}" for name, path in paths.items() if path]
+        paths = {"Results": self.results, "Checkpoint": self.checkpoint}
+        lines = [*self.summary, *(f"{name}: {path}" for name, path in paths.items() if path)]
+        lines += [f"RID {rid}: {self.status}", self.message]
         if self.checkpoint and self.shots < self.planned_shots:
-            lines.append(f"To take the missing points, submit again with --resume {rid}.")
+            lines.append(
+                f"To take the missing points, submit it again with resume = {rid} (--resume)."
+            )
         return [line for line in lines if line]
 
 

@@ -14,11 +14,11 @@ from ..hardware.lab import Lab
 from ..model.errors import InputError
 from ..model.progress import progress
 from ..model.study import Study
+from .request import documents_to_send
 from .run_state import RunState, state_key
+from .sipyco_support import NO_SIPYCO
 
 EXPERIMENT_CLASS = "IonbathStudy"
-# sipyco drops a connection whose request passes 4 MiB, and escaping makes JSON text longer.
-MAX_DOCUMENT_BYTES = 3 * 2**20
 
 _TIMEOUT_S = 20.0
 _SCAN_TIMEOUT_S = 120.0
@@ -31,14 +31,6 @@ class Master(NamedTuple):
     host: str = "localhost"
     control_port: int = 3251
     notify_port: int = 3250
-
-
-def require_sipyco() -> None:
-    if find_spec("sipyco") is None:
-        raise InputError(
-            "sipyco is not installed here; it comes with ARTIQ, so install ionbath into the "
-            "ARTIQ environment and run this command there"
-        )
 
 
 def submit(
@@ -54,20 +46,15 @@ def submit(
     priority: int = 0,
 ) -> int:
     """Queue a run and return its RID. Study and lab are sent whole: no shared disk is needed."""
-    require_sipyco()
-    documents = {"study": study.model_dump_json(), "lab": lab.model_dump_json()}
-    if (size := sum(len(text.encode()) for text in documents.values())) > MAX_DOCUMENT_BYTES:
-        raise InputError(
-            f"the study and its tables take {size / 2**20:.1f} MiB; a master accepts "
-            f"{MAX_DOCUMENT_BYTES / 2**20:g} MiB. Thin the table, or give the dashboard its path"
-        )
+    if find_spec("sipyco") is None:
+        raise InputError(NO_SIPYCO)
     options = {"dry_run": dry_run, "seed": seed, "controller": controller, "resume": resume}
     expid = {
         "file": _experiment_file(master),
         "class_name": EXPERIMENT_CLASS,
         "repo_rev": None,
         "log_level": logging.WARNING,
-        "arguments": documents | options,
+        "arguments": documents_to_send(study, lab) | options,
     }
     with _client(master, "schedule") as schedule:
         return schedule.submit(pipeline, expid, priority, None, False)
