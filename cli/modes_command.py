@@ -40,7 +40,7 @@ def command(lab_name: str, as_json: bool) -> None:
         )
     positions_m = apparatus.ions.positions_m
     lines = [
-        f"{lab.name}: normal modes, and each ion's Lamb-Dicke factor for the Raman pair that reaches them",
+        f"{lab.name}: normal modes, with Lamb-Dicke factors for the best Raman pair",
         *table(["mode", "MHz", "pair", *(f"{ion:>7}" for ion in lab.crystal.ions)], rows),
         "Positions along z in µm: "
         + ", ".join(f"{round(z * 1e6, 3) + 0.0:g}" for z in positions_m),

@@ -11,7 +11,7 @@ from ..hardware.qubit import SpinLight, coherence_decay_per_s, fastest_decay_per
 from ..hardware.species import known_species
 from ..model.errors import InputError
 from ..model.units import format_quantity
-from .budget_scales import HOPELESS, Run, budget_item
+from .budget_scales import HOPELESS, Run, budget_item, per_second
 from .settings import Layout
 from .words import hertz
 
@@ -80,7 +80,8 @@ def _other_coolant(run: Run, rate_per_s: float) -> str:
     another_element = "a coolant of another element would remove it"
     if best_per_s > 0.8 * rate_per_s:
         return another_element
-    return f"{name} as the coolant with a {polarisation} pump would give {best_per_s:.2g} /s, and {another_element}"
+    isotope = f"{name} as the coolant with a {polarisation} pump"
+    return f"{isotope} would give {per_second(best_per_s)}, and {another_element}"
 
 
 def cooling_light_item(run: Run) -> BudgetItem:
@@ -95,8 +96,9 @@ def cooling_light_item(run: Run) -> BudgetItem:
     return budget_item(
         "cooling light on the spin",
         size,
-        f"the spin decoheres at {rate_per_s:.2g} /s, in {format_quantity(1 / rate_per_s, 's', 2)} "
-        f"of a run of {format_quantity(run.duration_s, 's', 3)}; the drive takes up its shift of "
+        f"the spin decoheres at {per_second(rate_per_s)}, in "
+        f"{format_quantity(1 / rate_per_s, 's', 2)} against a run of "
+        f"{format_quantity(run.duration_s, 's', 3)}; the drive takes up its shift of "
         f"{hertz(light.shift_hz, 3)}",
         "; ".join(filter(None, remedies)),
         fatal=size > HOPELESS,

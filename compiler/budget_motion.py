@@ -1,4 +1,4 @@
-"""Budget items from the motion: the paper's approximations, and the validity of its damped modes."""
+"""Budget items from the motion: the paper's approximations, and its damped modes' validity."""
 
 import math
 from collections.abc import Iterator
@@ -7,8 +7,10 @@ from itertools import combinations
 import numpy as np
 from scipy.special import j0
 
+from ..hardware.beams import unit_vector
 from ..hardware.budget_item import BudgetItem
-from ..hardware.eit import frequency_pull_hz
+from ..hardware.eit import RECOIL_SHARE, frequency_pull_hz
+from ..hardware.ions import wave_number_per_m
 from ..model.units import to_hz
 from .budget_scales import HOPELESS, Run, budget_item
 from .settings import ToneSetting
@@ -26,8 +28,7 @@ def _lamb_dicke(run: Run) -> BudgetItem:
         spectators[tone.mode] = 0
         debye_waller = math.exp(-squares @ (run.nbar + 0.5))
         # Quanta that the force itself puts in; a resonant spin adds at most about one more.
-        slow_hz = math.hypot(mode.frequency_hz, mode.damping_hz, run.resolution_hz)
-        quanta = (mode.coupling_hz / slow_hz) ** 2 / 2 + min(run.influence(mode), 0.5)
+        quanta = run.displacement(mode) ** 2 / 2 + min(run.influence(mode), 0.5)
         nonlinear = squares[tone.mode] * quanta / 2
         spread = math.sqrt(squares**2 @ (spectators * (spectators + 1)))
         steady = nonlinear / 4 if run.corrected else nonlinear + 1 - debye_waller
@@ -73,7 +74,7 @@ def _dressing(run: Run, tone: ToneSetting, beat_hz: float, odf_rabi_hz: float) -
 def _dressing_error(run: Run, dressing: np.ndarray, *, corrected: bool) -> float:
     """Entanglement with the modes, what their damping makes of it, and the loss of tunneling."""
     damping_per_s = np.abs(np.subtract(run.evolution.cooling_per_s, run.evolution.heating_per_s))
-    size = 2 * dressing.sum() + run.decay_error(dressing @ damping_per_s)
+    size = 2 * dressing.sum() + run.decay_error(float(dressing @ damping_per_s))
     return size if corrected else size + run.tunneling_error(dressing.sum())
 
 
@@ -83,8 +84,9 @@ def _spectator_modes(run: Run) -> BudgetItem:
     row, column = divmod(int(rows.argmax()), rows.shape[1])
     tone, mode = run.coupled[row][1], run.apparatus.modes[column]
     detail = (
-        f"worst is mode {mode.name}, {hertz(abs(mode.frequency_hz - tone.beat_hz), 3)} from the tone of "
-        f"{run.apparatus.modes[tone.mode].name}, at nbar = {run.nbar[column]:.2g}; {_unless_corrected(run)}"
+        f"worst is mode {mode.name}, {hertz(abs(mode.frequency_hz - tone.beat_hz), 3)} from the "
+        f"tone of {run.apparatus.modes[tone.mode].name}, at nbar = {run.nbar[column]:.2g}; "
+        f"{_unless_corrected(run)}"
     )
     return budget_item(
         "spectator modes",
@@ -115,7 +117,7 @@ def _intermodulation(run: Run) -> Iterator[BudgetItem]:
         yield budget_item(
             "AOM intermodulation",
             _dressing_error(run, dressing, corrected=False),
-            f"third-order products of the tones drive mode {run.apparatus.modes[dressing.argmax()].name} most",
+            f"products of three tones drive mode {run.apparatus.modes[dressing.argmax()].name}",
             "use more optical power, so that the AOM runs further from saturation",
         )
 
@@ -217,6 +219,23 @@ def _bath_as_achieved(run: Run) -> BudgetItem:
     )
 
 
+def _pumping_recoil(run: Run) -> BudgetItem:
+    """Pumping comes after the cooling, so its photons, sent along the field, leave their recoil."""
+    ions = run.apparatus.ions
+    recoils = (
+        wave_number_per_m(ions.species[ions.spin].line_hz(1)) * ions.zero_point_m[:, ions.spin]
+    )
+    shares = (ions.axes @ unit_vector(run.lab.field.direction)) ** 2 + RECOIL_SHARE
+    quanta = run.lab.pumping.photons * shares * recoils**2
+    most = max(quanta[tone.mode] for _, tone in run.coupled)
+    return budget_item(
+        "pumping recoil",
+        sum(run.damping_error(mode, 0.0, quanta[tone.mode]) for mode, tone in run.coupled),
+        f"{run.lab.pumping.photons:g} photons add {most:.2g} to nbar",
+        "keep the Doppler light off the spin ion, so that it needs fewer photons (pumping.photons)",
+    )
+
+
 def motion_items(run: Run) -> Iterator[BudgetItem]:
     """Nothing for a spin that is coupled to no mode."""
     if not run.coupled:
@@ -225,5 +244,7 @@ def motion_items(run: Run) -> Iterator[BudgetItem]:
     yield from _intermodulation(run)
     yield from _lindblad_validity(run)
     yield from (_mode_spacing(run), _bath_as_achieved(run))
+    if run.lab.effects.recoil:
+        yield _pumping_recoil(run)
     if run.settings.layout.damped:
         yield _eit_as_damping(run)

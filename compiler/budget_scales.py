@@ -29,6 +29,11 @@ def budget_item(
     )
 
 
+def per_second(rate_per_s: float) -> str:
+    """To two digits."""
+    return f"{float(f'{rate_per_s:.2g}'):g} /s"
+
+
 class Run:
     """Compiled settings played for `duration_s`."""
 
@@ -52,6 +57,22 @@ class Run:
         self.resolution_hz = 1 / angular(duration_s)
         self.tunneling_hz = self._dressed_tunneling_hz()
         self.splitting_hz = math.hypot(self.tunneling_hz, self.model.bias_hz)
+        # A phase error grows as t but shows only while the bath leaves coherence: t exp(−γt/2).
+        self._blur_hz = self.resolution_hz + math.e / 2 * self._relaxation_hz()
+
+    def _relaxation_hz(self) -> float:
+        """γ of the golden rule, which saturates once the spin and a mode exchange quanta."""
+        total_hz = 0.0
+        for mode in self.model.modes:
+            exchange_hz = min(abs(mode.coupling_hz), abs(self.model.tunneling_hz))
+            off_hz = math.hypot(self._detuning_hz(mode), exchange_hz)
+            total_hz += (2 * mode.nbar + 1) * mode.damping_hz * (mode.coupling_hz / off_hz) ** 2
+        return total_hz
+
+    def _detuning_hz(self, mode: DampedMode) -> float:
+        """From resonance with the spin, as far as damping and the run's length resolve it."""
+        off_hz = abs(mode.frequency_hz) - self.splitting_hz
+        return math.hypot(off_hz, mode.damping_hz, 2 * self.resolution_hz)
 
     def _dressed_tunneling_hz(self) -> float:
         """Δ times the overlap of the displaced states of the modes that are faster than it."""
@@ -64,8 +85,8 @@ class Run:
         return bare_hz * math.exp(-exponent)
 
     def turned(self, frequency_hz: float) -> float:
-        """Radians in the whole run."""
-        return abs(frequency_hz) / self.resolution_hz
+        """Radians in the run, or for as long as the spin stays coherent."""
+        return abs(frequency_hz) / self._blur_hz
 
     def force(self, tone: ToneSetting) -> Force:
         own = [force for force in self.evolution.forces if force.beam_pair == tone.beam_pair]
@@ -93,16 +114,18 @@ class Run:
         off_hz = math.hypot(abs(frequency_hz) - self.splitting_hz, 2 * self.resolution_hz)
         return abs(amplitude_hz) / off_hz
 
+    def displacement(self, mode: DampedMode) -> float:
+        """λ/ω_m, or what a slow mode reaches before damping or the run's end stops it."""
+        slow_hz = math.hypot(mode.frequency_hz, mode.damping_hz, self.resolution_hz)
+        return abs(mode.coupling_hz) / slow_hz
+
     def influence(self, mode: DampedMode) -> float:
         """The change of the map for a relative change of λ of 1.
 
         It is the mode's dressing of the spin and the phase which that winds up, but no more than
         the angle of their resonant exchange.
         """
-        off_hz = math.hypot(
-            abs(mode.frequency_hz) - self.splitting_hz, mode.damping_hz, 2 * self.resolution_hz
-        )
-        dressing = (2 * mode.nbar + 1) * (mode.coupling_hz / off_hz) ** 2
+        dressing = (2 * mode.nbar + 1) * (mode.coupling_hz / self._detuning_hz(mode)) ** 2
         winding = self.turned(self.tunneling_hz + mode.damping_hz)
         return min(
             dressing * (1 + winding),
@@ -111,18 +134,17 @@ class Run:
 
     def frequency_error(self, mode: DampedMode, change_hz: float) -> float:
         """From a change of a mode's frequency: the phase of whatever it has taken from the spin."""
-        off_hz = math.hypot(abs(mode.frequency_hz) - self.splitting_hz, self.resolution_hz)
-        entangled = min((mode.coupling_hz / off_hz) ** 2, self.influence(mode), 1.0)
-        memory = 1 / math.hypot(self.resolution_hz, mode.damping_hz)
-        return abs(change_hz) * (
-            entangled * memory / 2
-            + self.influence(mode) / max(off_hz, abs(mode.coupling_hz), 1.0) / 2
-        )
+        off_hz, influence = self._detuning_hz(mode), self.influence(mode)
+        entangled = min((mode.coupling_hz / off_hz) ** 2, influence, 1.0)
+        dressing = influence * abs(change_hz) / max(off_hz, abs(mode.coupling_hz))
+        return (
+            entangled * abs(change_hz) / math.hypot(self._blur_hz, mode.damping_hz) + dressing
+        ) / 2
 
     def damping_error(self, mode: DampedMode, change_hz: float, nbar_change: float = 0.0) -> float:
         """From changes of κ and n̄."""
-        memory = 1 / math.hypot(self.resolution_hz, mode.damping_hz)
-        relative = abs(change_hz) * memory + 2 * abs(nbar_change) / (2 * mode.nbar + 1)
+        relative = abs(change_hz) / math.hypot(self._blur_hz, mode.damping_hz)
+        relative += 2 * abs(nbar_change) / (2 * mode.nbar + 1)
         return relative * min(self.influence(mode), 1.0)
 
     def lamb_dicke(self, tone: ToneSetting) -> np.ndarray:

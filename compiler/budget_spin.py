@@ -13,7 +13,7 @@ from ..hardware.light import Light, two_photon_hz
 from ..hardware.qubit import coherence_decay_per_s, fastest_decay_per_s
 from ..hardware.raman import RamanBeams, common_force_hz
 from ..model.units import to_hz
-from .budget_scales import HOPELESS, Run, budget_item
+from .budget_scales import HOPELESS, Run, budget_item, per_second
 from .plan import evolution_signals, signals_of
 from .words import hertz
 
@@ -49,8 +49,8 @@ def _scattering(run: Run) -> BudgetItem:
     return budget_item(
         "Raman beam scattering",
         size,
-        f"the spin decoheres at {coherence_decay_per_s(rates):.2g} /s and leaks from |↑⟩ at "
-        f"{rates.leak_up_per_s:.2g} /s"
+        f"the spin decoheres at {per_second(coherence_decay_per_s(rates))} and leaks from |↑⟩ at "
+        f"{per_second(rates.leak_up_per_s)}"
         if size
         else "none in this lab",
         "detune the Raman beams further and raise their power, or shorten the run",
@@ -79,7 +79,7 @@ def _light_shift(run: Run, pairs: list[_Lit]) -> BudgetItem:
     )
 
 
-def common_force_bias_hz(run: Run) -> float:
+def _common_force_bias_hz(run: Run) -> float:
     """The steady bias from modes that a spin-independent force displaces: −Σ λ Re(λ_common)/ω_m."""
     return -sum(
         mode.coupling_hz**2
@@ -91,12 +91,13 @@ def common_force_bias_hz(run: Run) -> float:
 
 
 def _common_force(run: Run) -> BudgetItem:
-    bias_hz, wobble, worst, periods = common_force_bias_hz(run), 0.0, 0.0, 0.0
+    bias_hz, wobble, worst, periods = _common_force_bias_hz(run), 0.0, 0.0, 0.0
     ions = run.apparatus.ions
     for mode, tone in run.coupled:
         ratio = abs(common_force_hz(run.force(tone), tone.mode)) / tone.odf_rabi_hz
-        slow_hz = math.hypot(mode.frequency_hz, mode.damping_hz, run.resolution_hz)
-        wobble += run.wobble_error(ratio * mode.coupling_hz**2 / slow_hz, mode.frequency_hz)
+        wobble += run.wobble_error(
+            ratio * mode.coupling_hz * run.displacement(mode), mode.frequency_hz
+        )
         if ratio > worst:
             apart_m = np.sort(np.abs(ions.positions_m - ions.positions_m[ions.spin]))[1]
             worst = ratio
@@ -107,7 +108,7 @@ def _common_force(run: Run) -> BudgetItem:
     return budget_item(
         "common force",
         size,
-        f"{worst:.2g} of the spin-dependent force, which biases the spin by {hertz(bias_hz, 2)}; "
+        f"{worst:.2g} of the wanted force, which biases the spin by {hertz(bias_hz, 2)}; "
         f"the next ion is {periods:.2f} periods of the standing wave away"
         if worst
         else "none in this lab",
@@ -198,7 +199,8 @@ def _preparation(run: Run) -> BudgetItem:
         "state preparation",
         2 * wrong,
         f"pumping errs by {wrong:.1g}; the analysis undoes the read-out, which has "
-        f"{detection.bright * timing.detection:.3g} against {detection.dark * timing.detection:.2g} counts",
+        f"{detection.bright * timing.detection:.3g} against "
+        f"{detection.dark * timing.detection:.2g} counts",
         "lengthen timing.pumping, or purify the pumping light",
         fatal=2 * wrong > HOPELESS,
     )
@@ -223,4 +225,5 @@ def spin_items(run: Run) -> Iterator[BudgetItem]:
     yield from _other_spins(run)
     if run.coupled:
         pairs = _lit_pairs(run)
-        yield from (_light_shift(run, pairs), _common_force(run), _zeeman_lines(run, pairs))
+        yield from (_light_shift(run, pairs), _common_force(run))
+        yield from [_zeeman_lines(run, pairs)] if run.lab.effects.light_shift else []

@@ -14,6 +14,7 @@ from ..model.errors import InputError
 from ..model.spin_boson import DampedMode, SpinBoson
 from .cooling_plan import cooling_channels, nbar_tolerance, solve_eit
 from .force_plan import asked_tones, force_channels
+from .sequence import DdsWrite
 from .settings import Channel, DriveSetting, Layout, Rounding, Route, Settings, ToneSetting, Trim
 from .words import drive_write, hertz, signals_of, tone_of
 
@@ -32,6 +33,7 @@ _SETTLED_QUANTA = 1e-4
 # The cooling that prepares a mode which is then left undamped.
 _PRECOOLING_HZ = 1e3
 _MOST_MODES_TRIED = 6
+_UNNOTICED_HZ = 2.0
 _NO_TRIM = Trim()
 
 
@@ -125,16 +127,20 @@ def _plan_drive(
     apparatus: Apparatus,
 ) -> tuple[Channel, DriveSetting, Conditions]:
     """The drive at ω₀ − ε. A Raman drive shifts ω₀ itself, so that is found in rounds."""
-    qubit_hz, source = apparatus.qubit_hz, apparatus.lab.drive
-    for _ in range(3):
+    source = apparatus.lab.drive
+
+    def tuned_to(qubit_hz: float) -> tuple[DdsWrite, Conditions]:
         write = drive_write(apparatus, qubit_hz - detuning_hz, rabi_hz, 0.0)
         writes = [write, *(channel.write for channel in others)]
-        evolution = apparatus.conditions(signals_of(writes, on, apparatus))
-        qubit_hz = evolution.qubit_hz
+        return write, apparatus.conditions(signals_of(writes, on, apparatus))
+
+    write, evolution = tuned_to(apparatus.qubit_hz)
+    for _ in range(2):
+        write, evolution = tuned_to(evolution.qubit_hz)
     frequency_hz = source.oscillator + source.gain * tone_of(write, apparatus).frequency_hz
     setting = DriveSetting(
         rabi_hz=evolution.drive.rabi_hz if evolution.drive else 0.0,
-        detuning_hz=qubit_hz - frequency_hz,
+        detuning_hz=evolution.qubit_hz - frequency_hz,
         frequency_hz=frequency_hz,
         phase_turns=0.5 if rabi_hz < 0 else 0.0,
     )
@@ -166,10 +172,7 @@ def _warnings(
     model: SpinBoson, achieved: SpinBoson, roundings: tuple[Rounding, ...], apparatus: Apparatus
 ) -> Iterator[str]:
     for item in roundings:
-        if (
-            abs(item.achieved_hz - item.asked_hz)
-            > 0.02 * abs(item.asked_hz) + 1.0 + apparatus.lab.drive.multiplier / 8
-        ):
+        if not math.isclose(item.achieved_hz, item.asked_hz, rel_tol=0.02, abs_tol=_UNNOTICED_HZ):
             yield f"{item.quantity} is {hertz(item.achieved_hz)} in place of {hertz(item.asked_hz)}"
     for number, (wanted, got) in enumerate(zip(model.modes, achieved.modes, strict=True)):
         if abs(got.nbar - wanted.nbar) > nbar_tolerance(wanted.nbar) / 5:

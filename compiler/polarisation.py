@@ -88,7 +88,9 @@ class _Response:
 
     def unit_shifts_hz(self, knobs: np.ndarray) -> list[float]:
         vectors = jones_vector(*knobs[:2]), jones_vector(*knobs[2:4])
-        return [(j.conj() @ form @ j).real for j, form in zip(vectors, self.shifts, strict=True)]
+        return [
+            float(np.vdot(j, form @ j).real) for j, form in zip(vectors, self.shifts, strict=True)
+        ]
 
     def effects(self, knobs: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
         """The two intensities that give the wanted force, the shift and the common ratios."""

@@ -59,13 +59,14 @@ def _tones(settings: Settings, apparatus: Apparatus) -> list[str]:
 
 def _cooling(settings: Settings) -> list[str]:
     layout = settings.layout
+    duration = format_quantity(settings.cooling_s, "s", 3)
     when = "and throughout" if layout.damped else "but not during"
     rows = [
         (number, *(hertz(value, 5) for value in (k.detuning_hz, k.pump_rabi_hz, k.probe_rabi_hz)))
         for number, k in enumerate(layout.eit)
     ]
     return [
-        f"EIT cooling, for {format_quantity(settings.cooling_s, 's', 3)} before {when} the evolution",
+        f"EIT cooling, for {duration} before {when} the evolution",
         *table(("pair", "detuning", "pump Ω_σ", "probe Ω_π"), rows),
         *(
             f"  noise.{number} adds {knobs.rate_per_s:.4g} quanta/s at {hertz(knobs.frequency_hz)}"

@@ -140,7 +140,7 @@ def sideband_rates(
     kick = 1j * (cosines[0, :, None, None] * pump + cosines[1, :, None, None] * probe)
     force = kick + _adjoint(kick)
     kicked = (force @ state).reshape(*force.shape[:-2], 16, 1)
-    recoil = RECOIL_SHARE * (state[..., _EXCITED, _EXCITED] + state[..., _FOURTH, _FOURTH]).real
+    recoil = RECOIL_SHARE * np.real(state[..., _EXCITED, _EXCITED] + state[..., _FOURTH, _FOURTH])
 
     def rate(frequency_hz: np.ndarray) -> np.ndarray:
         shifted = liouvillian + 1j * frequency_hz[:, None, None] / linewidth_hz * np.eye(16)

@@ -11,7 +11,7 @@ from .crystal import Mode, normal_modes, positions_m
 from .lab import Lab
 from .levels import Atom, atom_in_field
 from .qubit import Qubit
-from .species import find_species
+from .species import Species, find_species
 
 
 def wave_number_per_m(frequency_hz: float) -> float:
@@ -51,7 +51,7 @@ class Ions:
         return along[:, None] * self.zero_point_m + 0.0
 
     def atom(self, ion: int) -> Atom:
-        return atom_in_field(self.species[ion], self.lab.field.strength)
+        return atom_in_field(self.species[ion], self.lab.field.strength)  # pyright: ignore[reportArgumentType]
 
     def refusal(self, problem: str) -> InputError:
         return InputError(f'lab "{self.lab.name}": {problem}')
@@ -70,6 +70,15 @@ class Ions:
             "the levels of another species under [[species]]"
         )
 
+    @property
+    def raman_species(self) -> Species:
+        """The spin ion's, or in a crystal that has none, any whose lines are known."""
+        known = {species.name: species for species in self.species if species.has_levels}
+        spins = [species for species in known.values() if species.nuclear_spin]
+        if len(spins) > 1 or not known:
+            return self.species[self.spin]
+        return next(iter(spins or known.values()))
+
     @cached_property
     def qubit(self) -> Qubit:
         return Qubit(self.atom(self.spin), self.lab.qubit.down, self.lab.qubit.up)
@@ -86,7 +95,7 @@ class Ions:
         default = [n for n in able if self.species[n] == self.species[able[0]]]
         lit = [sorted(set(pair.ions or default)) for pair in self.lab.eit]
         for n, ions in enumerate(lit):
-            if not set(ions) <= set(able) or len({self.species[ion] for ion in ions}) > 1:
+            if not set(ions) <= set(able) or len({self.species[ion].name for ion in ions}) > 1:
                 raise self.refusal(f"eit.{n}.ions = {ions}: choose ions of one species from {able}")
             if any(set(ions) & set(earlier) for earlier in lit[:n]):
                 raise self.refusal(
@@ -98,5 +107,5 @@ class Ions:
     @cached_property
     def coolants(self) -> list[int]:
         """The ions that the Doppler light cools: all of a species that EIT light reaches."""
-        cooled = {self.species[ions[0]] for ions in self.lit}
+        cooled = [self.species[ions[0]] for ions in self.lit]
         return [n for n, species in enumerate(self.species) if species in cooled]

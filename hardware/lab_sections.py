@@ -70,6 +70,8 @@ class Pumping(Frozen):
     """At which the steady state is approached."""
     error: float = Field(default=0.0, ge=0, lt=0.5)
     """Population of |↑⟩ in the steady state."""
+    photons: float = Field(default=3.0, ge=0, le=1000)
+    """Scattered on the way to |↓⟩; their recoil goes into the error budget."""
 
 
 class Detection(Frozen):
@@ -110,11 +112,11 @@ class Effects(Frozen):
     common_force: bool = True
     """The Raman beams' spin-independent force, on the spin ion and on the others."""
     light_shift: bool = True
-    """The Raman beams' shift of the qubit."""
+    """The Raman beams' shift of the qubit, and their coupling to other ground states."""
     scattering: bool = True
     """Spontaneous scattering of the Raman beams."""
     recoil: bool = True
-    """The EIT probe's scattering on the coolant's fourth level, and the recoil that follows."""
+    """Recoil from the EIT probe on the coolant's fourth level, and from optical pumping."""
 
 
 class MeasuredMode(Frozen):

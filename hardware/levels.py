@@ -25,7 +25,6 @@ class Atom(NamedTuple):
     """(ground,), from the hyperfine centroid."""
     excited_hz: np.ndarray
     """(excited,), optical frequencies from the same centroid; P1/2 first."""
-    excited_m: np.ndarray
     linewidth_hz: np.ndarray
     """(excited,)."""
     dipole: np.ndarray
@@ -116,7 +115,6 @@ def atom_in_field(species: Species, field_t: float) -> Atom:
         excited_hz=np.concatenate(
             [species.line_hz(n) + s.energies_hz for n, s in enumerate(levels)]
         ),
-        excited_m=np.array([m for states in levels for _, m in states.labels]),
         linewidth_hz=np.repeat([level.linewidth for level in species.excited], sizes),
         dipole=np.concatenate(dipoles, axis=1),
         moment_hz_per_t=ground.moment,

@@ -70,7 +70,7 @@ def two_photon_hz(atom: Atom, absorbed: Light, emitted: Light) -> np.ndarray:
 
 def light_shifts_hz(atom: Atom, light: Light) -> np.ndarray:
     """−Σ|Ω|²δ/(4δ² + Γ²) of each ground state."""
-    return -(rabi_hz(atom, light).conj() * _excited_amplitudes(atom, light)).real.sum(axis=0) / 2
+    return -np.real(rabi_hz(atom, light).conj() * _excited_amplitudes(atom, light)).sum(axis=0) / 2
 
 
 def scattering_amplitudes(atom: Atom, light: Light) -> np.ndarray:

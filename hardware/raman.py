@@ -35,7 +35,7 @@ class RamanBeams:
     def _optical_frequency_hz(self) -> float:
         if self.pair.wavelength is not None:
             return constants.c / self.pair.wavelength
-        return self.ions.species[self.ions.spin].line_hz(1) + (self.pair.detuning or 0.0)
+        return self.ions.raman_species.line_hz(1) + (self.pair.detuning or 0.0)
 
     def light(
         self, beam: PolarisedBeam, fraction: float = 1.0, rf_hz: float | None = None
