@@ -39,7 +39,7 @@ def bath_figure(quality: FitQuality, *, run_id: str = "") -> "Figure":
         share = np.abs(curves.achieved - curves.asked) / (np.abs(curves.asked).max() or 1.0)
         last.plot(time(curves.grid), 100 * share, color=INK, linewidth=1)
         last.set(title="Error of the correlation function", ylabel="% of the largest |L|")
-        last.set_ylim(bottom=0)
+        last.set_ylim(0, max(1.0, 110 * share.max()))
     time.label(last)
     return figure
 

@@ -84,6 +84,7 @@ def dynamics_figure(report: Report) -> "Figure":
         bottom.axhline(0, color=GREY, linewidth=0.6)
         bottom.plot(time(analysis.times_s), residuals, "o", color=INK, markersize=2.4)
         bottom.set(ylabel="residual (σ)", ylim=(-reach, reach))
+        bottom.locator_params("y", nbins=4, integer=True)
     time.label(bottom, top)
     return figure
 

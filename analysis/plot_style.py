@@ -31,8 +31,8 @@ INK, GREY, PALE = "#1c2330", "#6b7585", "#e4e8ee"
 
 #: Keywords of ``Axes.plot`` for each level of the twin.
 LEVEL_LINES: dict[str, dict[str, Any]] = {
-    "target": {"color": GREEN, "linestyle": ":", "linewidth": 1.8},
-    "modes": {"color": ORANGE, "linestyle": "--", "linewidth": 1.3},
+    "target": {"color": GREEN, "linestyle": ":", "linewidth": 1.8, "zorder": 2.2},
+    "modes": {"color": ORANGE, "linestyle": (0, (4, 4)), "linewidth": 1.3, "zorder": 2.1},
     "trap": {"color": BLUE, "linestyle": "-", "linewidth": 1.5},
 }
 #: Keywords of ``Axes.errorbar`` for measured points.
@@ -120,9 +120,11 @@ def figure_bytes(figure: "Figure", kind: str) -> bytes:
     with warnings.catch_warnings():
         # A title in a script that the font lacks shows as boxes; that is no reason for noise.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        # Left to savefig, the layout would cost a second drawing, and again for each format.
+        if layout := figure.get_layout_engine():
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(buffer, format=kind, metadata=_NO_DATE.get(kind))
-    # The layout is settled now, and solving it again would double the cost of further formats.
-    figure.set_layout_engine("none")
     return buffer.getvalue()
 
 

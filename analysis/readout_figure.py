@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 
 @style()
-def readout_figure(readout: Readout, *, run_id: str = "") -> "Figure":
-    figure, ((axes,),) = new_figure(size_in=(4.5, 3.0), run_id=run_id)
+def readout_figure(readout: Readout, *, wide: bool = False, run_id: str = "") -> "Figure":
+    figure, ((axes,),) = new_figure(size_in=(9.0 if wide else 4.5, 2.7), run_id=run_id)
     # A stray count far out, such as a cosmic ray's, must not squeeze the rest.
     reach = int(readout.model.bright_mean + 6 * np.sqrt(readout.model.bright_mean) + 4)
     histograms = readout.histograms[:, :reach]

@@ -17,7 +17,6 @@ from ..simulator.prediction import Prediction
 from .inputs import Source
 from .plot_axes import TimeAxis
 from .result import Analysis
-from .table import Table
 
 _CURVE_POINTS = 801
 
@@ -51,7 +50,7 @@ class Report:
     """The data are tested against the first; the others are drawn beside it."""
     bath: FitQuality | None = None
     example: ExampleShot | None = None
-    settings: tuple[Table, ...] = ()
+    settings_sheet: str = ""
     budget: tuple[BudgetItem, ...] = ()
     warnings: tuple[str, ...] = ()
     """All of them, those of the analysis included."""

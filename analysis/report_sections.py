@@ -36,6 +36,8 @@ class Section(NamedTuple):
     plots: tuple[Plot, ...] = ()
     tables: tuple[Table, ...] = ()
     lead: str = ""
+    sheet: str = ""
+    """Text whose columns are aligned with spaces; a line without indent is a heading."""
 
 
 def report_sections(report: Report) -> tuple[Section, ...]:
@@ -50,12 +52,12 @@ def report_sections(report: Report) -> tuple[Section, ...]:
         _bath(report),
         Section("Read-out", tuple(_readouts(report)), (tables.readout_table(report),)),
         Section("Pulses", tuple(_timeline(report))),
-        Section("Settings", (), report.settings),
+        Section("Settings", sheet=report.settings_sheet),
         Section("Error budget", (), (tables.budget_table(report),)),
         Section("Files", (), (tables.source_table(report),)),
     )
     filled = (s._replace(tables=tuple(table for table in s.tables if table.rows)) for s in sections)
-    return tuple(section for section in filled if section.plots or section.tables)
+    return tuple(s for s in filled if s.plots or s.tables or s.sheet)
 
 
 def _dynamics(report: Report) -> Iterator[Plot]:
@@ -69,7 +71,7 @@ def _dynamics(report: Report) -> Iterator[Plot]:
     if report.analysis.tomography.kind == "process":
         caption = (
             "The dynamical map R(i, j) = tr[σᵢ E(σⱼ)]/2 by maximum likelihood, completely "
-            "positive and trace-preserving. Its first row is always (1, 0, 0, 0)."
+            "positive and trace-preserving. The column R(i, 1) is the drift of a fully mixed state."
         )
         yield Plot("map", map_figure(report), caption)
     elif len(measured_settings(report)) > 1:
@@ -120,7 +122,9 @@ def _readouts(report: Report) -> Iterator[Plot]:
     for number, (source, readout) in enumerate(runs[:_MOST_HISTOGRAMS], 1):
         caption = f"Reference shots of {source.path.name}, and Poisson counts with depumping."
         name = "readout" if len(runs) == 1 else f"readout-{number}"
-        yield Plot(name, readout_figure(readout, run_id=source.run_id), caption)
+        yield Plot(
+            name, readout_figure(readout, wide=len(runs) == 1, run_id=source.run_id), caption
+        )
 
 
 def _timeline(report: Report) -> Iterator[Plot]:

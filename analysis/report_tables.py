@@ -98,7 +98,7 @@ def mode_table(quality: FitQuality) -> Table:
             zip(quality.modes, quality.mode_temperatures_hz, strict=True)
         )
     ]
-    columns.append(Column("temperature × k/h", "Hz"))
+    columns.append(Column("kT/h", "Hz"))
     if quality.scale != 1:
         columns += [Column("ω in the study", "cm⁻¹", 4), Column("temperature in the study", "K")]
         wavenumber_hz = unit_size("1/cm", "energy")
@@ -112,9 +112,9 @@ def mode_table(quality: FitQuality) -> Table:
 
 def bath_summary(quality: FitQuality) -> str:
     """How close the modes come to the bath, in a few sentences."""
-    text = f"The modes match L(t) over the run to {readable(100 * quality.correlation_error, 2)} %"
+    text = f"The modes match L(t) over the run to {_percent(quality.correlation_error)}"
     if quality.density_error is not None:
-        text += f" and J(ω) to {readable(100 * quality.density_error, 2)} %"
+        text += f" and J(ω) to {_percent(quality.density_error)}"
     asked, achieved = quality.reorganisation_hz, quality.achieved_reorganisation_hz
     text += (
         f" (relative rms). The reorganisation energy is {format_quantity(achieved, 'Hz', 3)}, "
@@ -129,7 +129,11 @@ def bath_summary(quality: FitQuality) -> str:
             f"{readable(quality.dynamics.map_difference, 2)}; the solvers are good to "
             f"{readable(quality.dynamics.solver_error, 1)}."
         )
-    return text + " --overlay target shows what the difference does to the spin."
+    return text + " Analyse with --overlay target to see the spin in the continuous bath too."
+
+
+def _percent(fraction: float) -> str:
+    return f"{readable(100 * fraction, 2)} %" if fraction >= 1e-4 else "better than 0.01 %"
 
 
 def readout_table(report: Report) -> Table:
@@ -155,8 +159,10 @@ def readout_table(report: Report) -> Table:
 
 def budget_table(report: Report) -> Table:
     columns = (Column("effect"), Column("size", digits=2), Column("from"), Column("remedy"))
-    rows = [(item.name, item.size, item.detail, item.remedy) for item in report.budget]
+    rows = [(item.name, item.size, item.detail, item.remedy) for item in report.budget if item.size]
     note = "Each size is the estimated largest error in an element of the map over the run."
+    if absent := [item.name for item in report.budget if not item.size]:
+        note += f" These are zero: {', '.join(absent)}."
     return Table("budget", "", columns, rows, note)
 
 

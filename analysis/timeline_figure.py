@@ -73,16 +73,14 @@ def _duration(duration_ns: float) -> str:
 
 
 def _draw_stretches(axes: "Axes", edges_ns: np.ndarray, positions: np.ndarray, rows: int) -> None:
-    """Shade every other stretch, and join it to its true place on the ruler below the rows."""
+    """Shade each stretch, and join it to its true place on the ruler below the rows."""
     true = edges_ns / edges_ns[-1]
     top, bottom, ruler = -0.6, rows - 0.4, rows + 0.9
     for k, duration_ns in enumerate(np.diff(edges_ns)):
         left, right = positions[k : k + 2]
-        if k % 2 == 0:
-            outline = [left, left, true[k], true[k + 1], right, right]
-            axes.fill(
-                outline, [top, bottom, ruler, ruler, bottom, top], color=PALE, lw=0, alpha=0.7
-            )
+        outline = [left, left, true[k], true[k + 1], right, right]
+        heights = [top, bottom, ruler, ruler, bottom, top]
+        axes.fill(outline, heights, facecolor=PALE, edgecolor="white", lw=0.8, alpha=0.7)
         turn = 0 if right - left > _ROOM_FOR_DURATION else 90
         if right - left > _ROOM_FOR_DURATION / 5:
             text = _duration(duration_ns)

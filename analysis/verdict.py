@@ -72,6 +72,9 @@ def _on_agreement(report: Report) -> Finding:
         f"{p_text(agreement.p_value)}, {agreement.degrees_of_freedom} degrees of freedom, "
         f"level {report.twins[0].level}."
     )
+    if report.twins[0].level == "trap" and "modes" in report.level_differences:
+        gap = readable(report.level_differences["modes"], 2)
+        evidence += f" Its map is within {gap} of the model's."
     if agreement.p_value < FINDING_BELOW:
         hint = "" if report.analysis.fit else " --fit-parameters looks for the setting that is off."
         return Finding(topic, "bad", "The data disagree with the twin", figure, evidence + hint)

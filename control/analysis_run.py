@@ -18,18 +18,15 @@ from ..analysis.report_page import describe_run, render_page
 from ..analysis.report_sections import report_sections
 from ..analysis.result import Analysis
 from ..analysis.verdict import findings
-from ..compiler.fit_assessment import assess_fit
 from ..model.errors import InputError
 from ..model.files import refuse_overwrite, write_text
-from ..model.fit_quality import Curves, DynamicsError
 from ..model.scan import AXES
 from ..model.study import Study, load_study
 from ..model.table_numbers import DecimalMark
 from ..model.units import format_quantity
-from ..simulator.maps import MapSeries
 from ..simulator.prediction import Prediction, rhp_of_series, rhp_time_unit_s
 from ..simulator.witness_blp import blp_measure
-from .played_settings import example_shot, settings_tables
+from .illustration import illustrated
 from .predict import Level
 from .run_context import RunContext, choose_context, ready_prediction
 
@@ -128,7 +125,7 @@ def analyze_files(
     if out is None:
         return Outcome(report)
     return _write(
-        _illustrated(report, context) if context else report, Path(out), exports, overwrite
+        illustrated(report, context) if context else report, Path(out), exports, overwrite
     )
 
 
@@ -212,34 +209,6 @@ def _with_continuum(analysis: Analysis, twin: Prediction) -> Analysis:
         whole = rhp_of_series(twin.fine, window_s=rhp.times_s[-1], time_unit_s=rhp.time_unit_s)
         rhp = replace(rhp, twin_continuum=whole.value)
     return replace(analysis, blp=blp, rhp=rhp)
-
-
-def _illustrated(report: Report, context: RunContext) -> Report:
-    """With what only the page shows: the bath, the settings and a shot."""
-    bath = assess_fit(context.study.target(), context.model)
-    if {"target", "modes"} <= report.curves.keys():
-        bath = replace(
-            bath, dynamics=compare_dynamics(report.curves["target"], report.curves["modes"])
-        )
-    if not (context.stored and context.settings and context.apparatus):
-        return replace(report, bath=bath)
-    return replace(
-        report,
-        bath=bath,
-        settings=settings_tables(context.settings, context.apparatus),
-        example=example_shot(
-            context.settings, context.apparatus, context.study.target().scan.duration
-        ),
-    )
-
-
-def compare_dynamics(asked: MapSeries, achieved: MapSeries) -> DynamicsError:
-    sigma_z = (series.maps[:, 3, 0] + series.maps[:, 3, 3] for series in (asked, achieved))
-    return DynamicsError(
-        Curves(asked.times_s, *sigma_z),
-        float(np.abs(asked.maps - achieved.maps).max()),
-        asked.error_estimate + achieved.error_estimate,
-    )
 
 
 def _write(report: Report, out: Path, formats: Collection[str], overwrite: bool) -> Outcome:
