@@ -15,6 +15,7 @@ from ..hardware.raman import RamanBeams, common_force_hz
 from ..model.units import to_hz
 from .budget_scales import HOPELESS, Run, budget_item, per_second
 from .plan import evolution_signals, signals_of
+from .settings import ToneSetting
 from .words import hertz
 
 
@@ -79,40 +80,41 @@ def _light_shift(run: Run, pairs: list[_Lit]) -> BudgetItem:
     )
 
 
-def _common_force_bias_hz(run: Run) -> float:
-    """The steady bias from modes that a spin-independent force displaces: −Σ λ Re(λ_common)/ω_m."""
-    return -sum(
-        mode.coupling_hz**2
-        * (common_force_hz(run.force(tone), tone.mode) / run.force(tone).odf_rabi_hz).real
-        * mode.frequency_hz
-        / (mode.frequency_hz**2 + mode.damping_hz**2 + run.resolution_hz**2)
-        for mode, tone in run.coupled
-    )
+def _common_force_bias_hz(run: Run, tone: ToneSetting) -> float:
+    """A common force displaces every mode, which biases the spin by −Σ λ Re(λ_common)/δ."""
+    force, mode_hz = run.force(tone), run.apparatus.mode_frequencies_hz
+    eta = np.array(force.lamb_dicke)
+    common_hz = eta * force.common_rabi_hz + np.array(force.push_hz)
+    products = np.real(np.conj(eta * force.odf_rabi_hz) * common_hz)
+    off_hz = np.array([mode_hz - force.beat_hz, mode_hz + force.beat_hz])
+    return -float(np.sum(products * off_hz / (off_hz**2 + run.resolution_hz**2)))
 
 
 def _common_force(run: Run) -> BudgetItem:
-    bias_hz, wobble, worst, periods = _common_force_bias_hz(run), 0.0, 0.0, 0.0
+    bias_hz = sum(_common_force_bias_hz(run, tone) for _, tone in run.coupled)
+    wobble, worst, periods, drift = 0.0, 0.0, 0.0, 0.0
     ions = run.apparatus.ions
     for mode, tone in run.coupled:
+        beams = run.apparatus.raman[tone.beam_pair]
         ratio = abs(common_force_hz(run.force(tone), tone.mode)) / tone.odf_rabi_hz
-        wobble += run.wobble_error(
-            ratio * mode.coupling_hz * run.displacement(mode), mode.frequency_hz
-        )
+        swing_hz = ratio * mode.coupling_hz * run.displacement(mode)
+        wobble += run.wobble_error(swing_hz, mode.frequency_hz)
+        drift = max(drift, beams.pair.intensity_drift)
         if ratio > worst:
             apart_m = np.sort(np.abs(ions.positions_m - ions.positions_m[ions.spin]))[1]
-            worst = ratio
-            periods = to_hz(abs(run.apparatus.raman[tone.beam_pair].wave_vector_per_m[2]) * apart_m)
-    # A trim may hold other corrections too, so it is only ever credited.
-    left_hz = min(abs(bias_hz), abs(bias_hz + run.settings.trim.bias_offset_hz))
-    size = run.bias_error(left_hz) + wobble
+            worst, periods = ratio, to_hz(abs(beams.wave_vector_per_m[2]) * apart_m)
+    corrected = bool(run.settings.trim.bias_offset_hz)
+    size = run.bias_error(bias_hz * drift if corrected else bias_hz) + wobble
+    detail = (
+        f"{worst:.2g} of the wanted force; on all modes together it biases the spin by "
+        f"{hertz(bias_hz, 2)}, which is {'' if corrected else 'not '}corrected; the next ion is "
+        f"{periods:.2f} periods of the standing wave away"
+    )
     return budget_item(
         "common force",
         size,
-        f"{worst:.2g} of the wanted force, which biases the spin by {hertz(bias_hz, 2)}; "
-        f"the next ion is {periods:.2f} periods of the standing wave away"
-        if worst
-        else "none in this lab",
-        "set the recommended polarisations; if they leave some, change the spacing by half a period",
+        detail if worst else "none in this lab",
+        "set the recommended polarisations; if some is left, move the ions by half a period",
         fatal=worst > HOPELESS and size > 1,
     )
 

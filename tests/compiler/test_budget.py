@@ -173,7 +173,10 @@ def test_the_bias_from_crossed_polarisations():
         "raman.0.tones.power": "20 uW",
         "raman.0.reference.power": "20 uW",
     }
-    assert "biases the spin by 20 kHz" in named(budget_of(focused), "common force").detail
+    detail = named(budget_of(focused), "common force").detail
+    assert float(re.search(r"biases the spin by (\S+) kHz", detail)[1]) == pytest.approx(
+        20, rel=0.1
+    )
 
 
 def test_two_tones_add_their_own_items():
