@@ -26,7 +26,6 @@ _INCIDENTAL: dict[str, Any] = {
     "lab": True,
     "scale": True,
     "scan": True,
-    "fit": True,
     "options": {"force", "tolerance"},
 }
 

@@ -24,8 +24,9 @@ from ..model.scan import AXES
 from ..model.study import Study, load_study
 from ..model.table_numbers import DecimalMark
 from ..model.units import format_quantity
-from ..simulator.prediction import Prediction, rhp_of_series, rhp_time_unit_s
+from ..simulator.prediction import Prediction, rhp_time_unit_s
 from ..simulator.witness_blp import blp_measure
+from ..simulator.witness_rhp import rhp_of_series
 from .illustration import illustrated
 from .predict import Level
 from .run_context import RunContext, choose_context, ready_prediction
