@@ -33,7 +33,7 @@ _SOLVER = ThreadPoolExecutor(max_workers=1)
 class Controller:
     """The twin and the virtual trap of ionbath. Each connection has a virtual trap of its own."""
 
-    # sipyco lists a method by the names of its annotations, so these stay plain classes.
+    # sipyco lists a method by the names of its annotations, so each is a plain class, never None.
 
     def __init__(self) -> None:
         self._trap: VirtualTrap | None = None
@@ -49,9 +49,10 @@ class Controller:
         """
         return await _solved(_prediction, study, lab, level)
 
-    async def load_trap(self, lab: str, seed: int = 0) -> None:
-        """Start this connection's virtual trap from a lab's JSON text."""
+    async def load_trap(self, lab: str, seed: int = 0) -> bool:
+        """Start this connection's virtual trap from a lab's JSON text, and return True."""
         self._trap = await _solved(_trap, lab, seed)
+        return True
 
     async def count(self, shot: str, repeats: int = 1) -> list:
         """The photons in each of `repeats` plays of a shot, given as JSON text."""

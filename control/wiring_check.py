@@ -39,7 +39,7 @@ def check_wiring(
     check.ttls(wiring, shutters_of(lab))
     for index, channel in enumerate(wiring.dds):
         check.dds(f"wiring.dds.{index}", channel, wiring.dds_clock)
-    check.alike()
+    check.alike(initialise=wiring.initialise)
     check.sync(None if sequence is None else _coherent_devices(sequence))
     return WiringReport(
         tuple(dict.fromkeys(check.problems)), tuple(dict.fromkeys(check.warnings)), check.devices
@@ -57,6 +57,7 @@ class _Urukul(NamedTuple):
     dds: Device
     card: Device
     switch: Device | None
+    io_update: Device | None
 
     @property
     def uses_eeprom(self) -> bool:
@@ -130,8 +131,8 @@ class _Check:
                 f'"{parent.name}"; correct the lab file'
             )
         self._part(parent, "spi_device", ("SPIMaster",))
-        self._part(parent, "io_update_device", _OUTPUT)
-        urukul = _Urukul(dds, parent, self._part(dds, "sw_device", _OUTPUT))
+        io_update = self._part(parent, "io_update_device", _OUTPUT)
+        urukul = _Urukul(dds, parent, self._part(dds, "sw_device", _OUTPUT), io_update)
         if urukul.card_has_sync:
             self._part(parent, "sync_device", ("TTLClockGen",))
         self._channels[channel.device] = urukul
@@ -169,19 +170,25 @@ class _Check:
                 "sync_device, so init() will fail; add the one or remove the other"
             )
 
-    def alike(self) -> None:
+    def alike(self, *, initialise: bool) -> None:
         """ARTIQ's compiler needs an attribute to have one type in all drivers of a class."""
         traits = {
             "take their sync data from an EEPROM": lambda u: u.uses_eeprom,
             "have a TTLInOut as their switch": lambda u: u.switch and u.switch.kind == "TTLInOut",
+            "have a TTLInOut as their IO_UPDATE": (
+                lambda u: u.io_update and u.io_update.kind == "TTLInOut"
+            ),
+            "are on a card with proto_rev = 8": lambda u: _number(u.card, "proto_rev", 9) == 8,
         }
+        if initialise:  # Only a card's init() touches its SYNC.
+            traits["are on a card with a sync_device"] = lambda u: u.card_has_sync
         for description, trait in traits.items():
             some = [name for name, urukul in self._channels.items() if trait(urukul)]
             if 0 < len(some) < len(self._channels):
                 others = [name for name in self._channels if name not in some]
                 self.problems.append(
-                    f"{_listed(some)} {description} and {_listed(others)} do not; ARTIQ cannot "
-                    "compile both kinds into one kernel, so set them all up alike"
+                    f"some channels {description} ({_listed(some)}), but not {_listed(others)}; "
+                    "ARTIQ cannot compile both kinds into one kernel, so set them all up alike"
                 )
 
     def sync(self, coherent: Collection[str] | None) -> None:

@@ -61,6 +61,8 @@ class IonbathStudy(EnvExperiment):
         self.study_run.run()
 
     def analyze(self) -> None:
+        if not hasattr(self, "study_run"):  # artiq_browser skips the earlier stages.
+            raise RuntimeError("analyse an earlier run with `ionbath analyze FILE`")
         self.study_run.analyze()
 
     def _text(self, name: str, group: str | None, tooltip: str, default: str = "") -> str:

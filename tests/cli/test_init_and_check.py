@@ -63,6 +63,8 @@ def test_check_prints_only_json_and_shows_where_aliases_lead(folder):
     append(
         folder / "device_db.py", "device_db.update(t4=device_db['ttl_doppler'], ttl_doppler='t4')"
     )
+    study = (folder / "study.toml").read_text(encoding="utf-8").replace("31.83 us", "1 us")
+    (folder / "study.toml").write_text(study + "[options]\ncorrect = false", encoding="utf-8")
     devices = json.loads(ionbath("check", "study.toml", "--json").stdout)["devices"]
     assert devices["ttl_doppler"] == {"name": "t4", "class": "TTLOut"}
 

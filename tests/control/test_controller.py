@@ -36,7 +36,8 @@ def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lab")
     init_folder(folder)
     study, lab = load_inputs("study.toml", "", folder)
-    return study.with_values({"scan.points": 3, "scan.duration": "4 us"}), lab
+    changes = {"scan.points": 3, "scan.duration": "4 us", "options.correct": False}
+    return study.with_values(changes), lab
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +108,10 @@ first, second = Client("127.0.0.1", port), Client("127.0.0.1", port)
 seen = {"hosts": common_args.bind_address_from_args(get_argparser().parse_args([]))}
 seen["methods"] = sorted(first.get_rpc_method_list()["methods"])
 
-solving = threading.Thread(target=lambda: seen.update(map=first.predict(study, lab, "modes")["map"]))
+def solve():
+    seen["map"] = first.predict(study, lab, "modes")["map"]
+
+solving = threading.Thread(target=solve)
 solving.start()
 seen["pings"] = 0
 while solving.is_alive():

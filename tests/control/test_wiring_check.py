@@ -1,8 +1,11 @@
+import json
 import re
 
 import pytest
-from support.device_dbs import changed, matching_device_db, with_eeprom, without_sync
+from support.artiq_env import require_artiq
+from support.device_dbs import changed, matching_device_db, with_eeprom
 
+from ionbath.compiler.emit import emit
 from ionbath.compiler.sequence import DdsWrite, Point, PulseSequence, Step
 from ionbath.control.wiring_check import check_wiring
 from ionbath.hardware.lab import built_in_labs, load_lab
@@ -12,7 +15,14 @@ from ionbath.model.scan import PointLabel
 LAB = load_lab("mg-ideal")
 GOOD = changed(matching_device_db(), {"core.host": "127.0.0.1"})
 CHANNELS = [channel.device for channel in LAB.wiring.dds]
-NO_SYNC_FOR_EIT = without_sync("urukul1_cpld", "dds_eit_pump", "dds_eit_probe")
+NO_SYNC_FOR_EIT = {"dds_eit_pump.sync_delay_seed": -1, "dds_eit_probe.sync_delay_seed": None}
+MIXTURES = {
+    'take their sync data from an EEPROM ("dds_drive")': with_eeprom("dds_drive"),
+    "have a TTLInOut as their switch": {"ttl_dds_drive_sw.class": "TTLInOut"},
+    "have a TTLInOut as their IO_UPDATE": {"ttl_urukul1_cpld_io_update.class": "TTLInOut"},
+    "are on a card with a sync_device": NO_SYNC_FOR_EIT | {"urukul1_cpld.sync_device": None},
+    "are on a card with proto_rev = 8": {"urukul1_cpld.proto_rev": 8},
+}
 
 
 def check(changes, **options):
@@ -85,10 +95,9 @@ def test_aliases_are_followed_for_devices_and_cards():
         ({"dds_drive.pll_n": 30}, "clocked at 937.5 MHz.*dds_clock is 1000 MHz"),
         ({"dds_drive.pll_n": None}, "clocked at 1250 MHz"),
         ({"dds_drive.pll_en": 0}, "clocked at 31.25 MHz"),
-        (with_eeprom("dds_drive"), '"dds_drive" take their sync data from an EEPROM and'),
         (with_eeprom(*CHANNELS) | {"dds_drive.io_update_delay": 0}, "both must be the same text"),
         (with_eeprom(*CHANNELS) | {"eeprom": "core"}, 'the EEPROM of "dds_drive".*kind Core'),
-        ({"ttl_dds_drive_sw.class": "TTLInOut"}, "have a TTLInOut as their switch"),
+        *((changes, re.escape(message)) for message, changes in MIXTURES.items()),
         ({"urukul1_cpld.sync_device": None}, "has a sync_delay_seed, but its card"),
     ],
 )
@@ -130,3 +139,50 @@ def test_a_refusal_lists_every_problem_once():
         ["db.py", " wiring.pumping"],
         ["db.py", ' spi_device of "urukul0_cpld"'],
     ]
+
+
+def test_cards_may_differ_in_sync_if_the_lab_initialises_them_itself():
+    lab = LAB.with_values({"wiring.initialise": False})
+    device_db = changed(GOOD, MIXTURES["are on a card with a sync_device"])
+    assert check_wiring(lab, device_db).problems == ()
+
+
+COMPILE = """
+import json, sys
+from types import SimpleNamespace
+from artiq.coredevice.core import CompileError
+from artiq.frontend.artiq_run import DummyScheduler
+from artiq.master.worker_db import DeviceManager
+from ionbath.control.experiment_module import load_experiment
+
+source, device_dbs = json.load(open(sys.argv[1]))
+errors = []
+for device_db in device_dbs:
+    entries = SimpleNamespace(get=lambda name, resolve_alias: device_db[name])
+    devices = DeviceManager(entries, {"scheduler": DummyScheduler()})
+    experiment = load_experiment(source)((devices, None, None, {}), checkpoint=False)
+    experiment.prepare()
+    try:
+        experiment.core.compile(experiment.take_blocks, (True,), {})
+    except CompileError as error:
+        errors.append(str(error))
+print(json.dumps(errors))
+"""
+
+
+@pytest.mark.artiq
+def test_artiq_itself_cannot_compile_the_mixtures_that_are_refused(tmp_path):
+    artiq = require_artiq()
+    mixtures = [
+        changes for name, changes in MIXTURES.items() if artiq.major > 8 or "proto_rev" not in name
+    ]
+    writes = tuple(DdsWrite(name, 2**29, 1, coherent=True) for name in CHANNELS)
+    steps = (
+        Step("evolve", 1000, tuple(CHANNELS), writes),
+        Step("detect", 1000, ("ttl_detection",), counting=True),
+    )
+    sequence = PulseSequence((Point(PointLabel(kind="bright"), steps),), 1, 1, "evolve")
+    device_dbs = [changed(matching_device_db(), changes) for changes in mixtures]
+    (tmp_path / "cases.json").write_text(json.dumps([emit(sequence, LAB.wiring, {}), device_dbs]))
+    errors = artiq.evaluate(COMPILE, tmp_path / "cases.json")
+    assert sum("different from previously inferred" in error for error in errors) == len(mixtures)

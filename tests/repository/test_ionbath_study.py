@@ -221,7 +221,7 @@ def test_the_applet_draws_the_data_over_the_prediction(master, resumed):
 
 @pytest.fixture(scope="module")
 def terminated(master):
-    """A long dry run on a controller, submitted as the dashboard does and then stopped by another."""
+    """A long dry run on a controller, submitted as by the dashboard and stopped by another."""
     with running_controller(master.artiq, master.folder) as port:
         entry = {"type": "controller", "host": "127.0.0.1", "port": port}
         use_devices(master, UNTOUCHABLE | {"ionbath": entry})

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-
 from support.artiq_env import Artiq
 
 HOST = "127.0.0.1"

@@ -43,7 +43,3 @@ def with_eeprom(*channels):
         "eeprom": EEPROM | {"arguments": {"port": "EEM0"}},
         **{f"{channel}.{key}": "eeprom:64" for channel in channels for key in keys},
     }
-
-
-def without_sync(card, *channels):
-    return {f"{card}.sync_device": None} | {f"{name}.sync_delay_seed": None for name in channels}
