@@ -50,7 +50,7 @@ def chain_basis(
 
 def chain_attempts(bath: FeltBath, times: np.ndarray, *, tolerance: float) -> Iterator[Attempt]:
     """Solutions at ascending `times`, each with shorter steps and less truncation than the last."""
-    steps, truncation = _first_steps(bath, tolerance), tolerance
+    steps, truncation = _first_steps(bath, tolerance), 3 * tolerance
     while True:
         _check_size(bath, steps)
         series = evolve_chain(bath, steps, truncation=truncation)

@@ -21,7 +21,7 @@ MAX_POLES = 40
 _RAD_PER_SAMPLE = 2.5
 _REFINEMENTS = 25
 # As a share of the misfit so far. Less lets terms cancel; more takes more terms.
-_RIDGE = 0.4
+_RIDGE = 0.5
 
 
 class Term(NamedTuple):
@@ -135,10 +135,17 @@ class _Fit:
 
     def extended(self) -> "_Fit":
         """With one more decay or one more oscillation, whichever fits better."""
-        ridge = max(_RIDGE * self.misfit / np.linalg.norm(self.samples.seen), 1e-12)
+        ridge = self._next_ridge()
         starts = (np.vstack([self.poles, pole]) for pole in self._best_new_poles())
-        fits = [_Fit(self.samples, poles, ridge=float(ridge))._refined() for poles in starts]
-        return min(fits, key=lambda fit: np.linalg.norm(fit.residual))
+        fits = [_Fit(self.samples, poles, ridge=ridge)._refined() for poles in starts]
+        best = min(fits, key=lambda fit: np.linalg.norm(fit.residual))
+        # Misfit that only the ridge causes would draw the next pole onto an earlier one.
+        while best._next_ridge() < 0.7 * best.ridge:
+            best = _Fit(self.samples, best.poles, ridge=best._next_ridge())._refined()
+        return best
+
+    def _next_ridge(self) -> float:
+        return max(_RIDGE * self.misfit / float(np.linalg.norm(self.samples.seen)), 1e-10)
 
     def _best_new_poles(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The decay and the oscillation that overlap most with the residual."""

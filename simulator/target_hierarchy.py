@@ -52,7 +52,8 @@ def hierarchy_attempts(bath: FeltBath, times: np.ndarray, *, tolerance: float) -
         quanta, owners = _expand(tiers, fit.terms)
         run = _propagate(_generator(bath, fit, quanta), times, tolerance, parity=bath.bias == 0)
         depth = max(map(sum, tiers))
-        if run.maps is not None:
+        # Depth 1 only measures which terms matter.
+        if run.maps is not None and depth != 1:
             name = f"hierarchy of {len(quanta)} matrices, depth {depth}, {quanta.shape[1]} exponentials"
             yield Attempt(run.maps, bath.error + fit.error, name)
         divergences = divergences + 1 if run.maps is None and depth > 8 else 0
@@ -64,7 +65,8 @@ def hierarchy_attempts(bath: FeltBath, times: np.ndarray, *, tolerance: float) -
                 f"or {MAX_MULTIPLICATIONS:.0e} multiplications"
             )
         populations = np.bincount(owners, run.populations)
-        tiers += _most_promising(tiers, populations, fit.terms, bath.spin_band, len(quanta))
+        room = max(len(quanta), _FEWEST_ADDED + quanta.shape[1] ** 2 // 2)
+        tiers += _most_promising(tiers, populations, fit.terms, bath.spin_band, room)
 
 
 def _children(tier: Tier) -> Iterator[Tier]:
@@ -84,7 +86,7 @@ def _most_promising(
 ) -> list[Tier]:
     """New tiers with `room` matrices, best first by expected flow of probability per matrix."""
     gains = (populations[1 : 1 + len(terms)] / populations[0]).clip(max=0.4).tolist()
-    known, added, room = set(tiers), [], max(room, _FEWEST_ADDED)
+    known, added = set(tiers), []
     queue: list[tuple[float, Tier, float]] = []
 
     def offer(parent: Tier, population: float) -> None:
