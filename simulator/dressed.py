@@ -15,7 +15,7 @@ import numpy as np
 from ..model.spin_boson import SpinBoson
 from ..model.units import angular
 from .maps import PAULIS
-from .propagation import PARITY_SECTORS, WHOLE_SPIN, LinearSystem
+from .propagation import PARITY_SECTORS, WHOLE_SPIN, DenseSystem
 
 _FOCK_LEVELS = 44
 _QUANTA = np.arange(_FOCK_LEVELS)
@@ -49,18 +49,26 @@ class DressedStates(NamedTuple):
         return int(np.argmax(np.abs(self.vectors[:, -2:]).max(axis=(0, 1)) > 1e-5))
 
 
-@lru_cache(maxsize=2)
 def dressed_states(model: SpinBoson) -> DressedStates:
     (mode,) = model.modes
-    hamiltonian = np.diag(mode.frequency_hz * _NUMBER - model.tunneling_hz / 2 * _SIGMA_X)
-    hamiltonian = hamiltonian + model.bias_hz / 2 * _SIGMA_Z - mode.coupling_hz / 2 * _FORCE
-    parity = np.ones_like(_PARITY) if model.bias_hz else _PARITY
+    spin_hz = model.tunneling_hz, model.bias_hz
+    return diagonalised(*spin_hz, mode.frequency_hz, mode.coupling_hz, mode.nbar)
+
+
+@lru_cache(maxsize=2)
+def diagonalised(
+    tunneling_hz: float, bias_hz: float, frequency_hz: float, coupling_hz: float, nbar: float
+) -> DressedStates:
+    """Cached, since every truncation of a model starts from it."""
+    hamiltonian = np.diag(frequency_hz * _NUMBER - tunneling_hz / 2 * _SIGMA_X)
+    hamiltonian = hamiltonian + bias_hz / 2 * _SIGMA_Z - coupling_hz / 2 * _FORCE
+    parity = np.ones_like(_PARITY) if bias_hz else _PARITY
     energies, vectors = np.zeros(len(parity)), np.zeros_like(hamiltonian)
     for sign in np.unique(parity):
         block = np.ix_(parity == sign, parity == sign)
         energies[parity == sign], vectors[block] = np.linalg.eigh(hamiltonian[block])
     order = np.argsort(_NUMBER @ vectors**2, kind="stable")
-    thermal = (mode.nbar / (1 + mode.nbar)) ** _QUANTA / (1 + mode.nbar)
+    thermal = (nbar / (1 + nbar)) ** _QUANTA / (1 + nbar)
     vectors = vectors[:, order].reshape(2, _FOCK_LEVELS, -1)
     return DressedStates(energies[order], vectors, parity[order], thermal)
 
@@ -83,19 +91,16 @@ class DressedTruncation:
     def __str__(self) -> str:
         return f"Lindblad equation in {self.states} dressed states"
 
-    def systems(self, model: SpinBoson, duration_s: float) -> list[LinearSystem]:
+    def equations(self, model: SpinBoson, duration_s: float) -> list[DenseSystem]:
         dressed = dressed_states(model)
         vectors, parity = dressed.vectors[..., : self.states], dressed.parity[: self.states]
         inputs, outputs = _ends(vectors, dressed.thermal)
         systems = []
-        for sign, paulis in zip(
-            (1, -1), WHOLE_SPIN if model.bias_hz else PARITY_SECTORS, strict=False
-        ):
-            ket, bra = np.nonzero(np.outer(parity, parity) == sign)
-            generator = _generator_hz(model, dressed, vectors, ket, bra)
-            generator *= angular(duration_s)
-            ends = (part[list(paulis)][:, ket, bra] for part in (inputs, outputs))
-            systems.append(LinearSystem(generator, next(ends).T, next(ends), paulis))
+        for index, paulis in enumerate(WHOLE_SPIN if model.bias_hz else PARITY_SECTORS):
+            ket, bra = np.nonzero(np.outer(parity, parity) == (-1) ** index)
+            generator = angular(duration_s) * _generator_hz(model, dressed, vectors, ket, bra)
+            ends = inputs[paulis, ket, bra].T, outputs[paulis, ket, bra]
+            systems.append(DenseSystem(generator, *ends, paulis))
         return systems
 
 
@@ -106,7 +111,7 @@ def _ends(vectors: np.ndarray, thermal: np.ndarray) -> tuple[np.ndarray, np.ndar
     # Restoring the projection's lost norm on the spin's side keeps the map completely positive.
     kept, axes = np.linalg.eigh(np.trace(weighted, axis1=2, axis2=3))
     restore = axes / np.sqrt(kept) @ axes.T
-    stored = _SPIN.real + _SPIN.imag
+    stored = np.real(_SPIN) + np.imag(_SPIN)
     return np.tensordot(restore @ stored @ restore, weighted) / 2, np.tensordot(stored, overlaps)
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import fft, sparse
-from scipy.linalg.blas import daxpy
+from scipy import sparse
+from scipy.linalg.blas import daxpy  # pyright: ignore[reportAttributeAccessIssue]
 
 from ..model.progress import progress
 
@@ -19,8 +19,6 @@ from ..model.progress import progress
 _MAX_EXPONENT = 7.0
 _MAX_SEGMENT_RAD = 250.0
 _ROUNDING = 5e-15
-# Below this many entries a product costs less than its Python call, so inputs share one.
-_SMALL_PRODUCT = 100_000
 _SLOW_PRODUCT = 2_000_000
 _MAX_GROWTH = 1e4
 _POWER_ITERATIONS = 8
@@ -42,7 +40,7 @@ class Ellipse:
     def around(cls, generator: sparse.csr_array) -> Self:
         """The smallest ellipse around [−Γ, 0] × [−iΩ, iΩ], with Γ and Ω bounded from L."""
         decay = np.abs(generator.diagonal())
-        magnitudes, vector = abs(generator), np.ones(len(decay))
+        magnitudes, vector, frequency = abs(generator), np.ones(len(decay)), 0.0
         for _ in range(_POWER_ITERATIONS):
             image = magnitudes @ vector - decay * vector
             # Gershgorin's radius after a diagonal scaling, which the iteration improves.
@@ -64,14 +62,14 @@ class Ellipse:
 
     def coefficients(self, step: float, count: int) -> np.ndarray:
         """cₖ(t) in exp(zt) = Σ cₖ(t) Fₖ(z) at t = step, …, count·step; shape (count, terms)."""
-        terms = fft.next_fast_len(math.ceil(1.1 * self.reach * step * count) + 70, real=True)
+        terms = 32 * math.ceil((1.1 * self.reach * step * count + 70) / 32)
         circle = np.exp(1j * np.linspace(0, np.pi, terms + 1))
         exponents = step * (self.centre + self.radius * (circle + self.shape / circle))
         # Two short tables spare most of the complex exponentials.
         coarse = np.exp(np.outer(np.arange(0, count, 16), exponents))
         fine = np.exp(np.outer(np.arange(1, 17), exponents))
         values = (coarse[:, None] * fine).reshape(-1, terms + 1)[:count]
-        series = fft.hfft(values, axis=1, norm="forward")[:, :terms]
+        series = np.fft.hfft(values, axis=1, norm="forward")[:, :terms]
         needed = np.abs(series).max(axis=0) > _ROUNDING * np.abs(values[-1, 0])
         return series[:, : np.flatnonzero(needed)[-1] + 2]
 
@@ -85,22 +83,18 @@ def sample_sparse(
     steps: int,
 ) -> np.ndarray:
     """C exp(Lt) B at t = 0, 1/steps, …, 1; shape (outputs, inputs, steps + 1)."""
-    size, count = inputs.shape
-    shift = sparse.csr_array(sparse.identity(size, format="csr")) * ellipse.centre
-    scaled, states = (generator - shift) / ellipse.radius, inputs.T
-    if count * scaled.nnz < _SMALL_PRODUCT:
-        scaled = sparse.csr_array(sparse.block_diag([scaled] * count, format="csr"))
-        states, outputs = states.reshape(1, -1), np.kron(np.eye(count), outputs)
+    shift = sparse.identity(len(inputs), format="csr") * ellipse.centre
+    scaled = sparse.csr_array((generator - shift) / ellipse.radius)
     segments = math.ceil(steps / max(1, int(ellipse.longest_segment() * steps)))
     stride = math.ceil(steps / segments)
     while stride:
         series = _Series(scaled, outputs, ellipse.shape, ellipse.coefficients(1 / steps, stride))
         try:
-            samples = np.hstack([series.follow(x, math.ceil(steps / stride)) for x in states])
+            samples = [series.follow(state, math.ceil(steps / stride)) for state in inputs.T]
         except _OutsideEllipseError:
             stride //= 2
         else:
-            return samples[: steps + 1].reshape(steps + 1, count, -1).T
+            return np.transpose(samples, (2, 0, 1))[..., : steps + 1]
     raise DivergenceError
 
 

@@ -22,7 +22,7 @@ from ..model.spin_boson import DampedMode, SpinBoson
 from ..model.units import angular
 from .maps import rotation_generator
 from .multi_index import MultiIndexBasis, count_states
-from .propagation import PARITY_SECTORS, WHOLE_SPIN, LinearSystem
+from .propagation import SparseSystem
 
 # {σz, ·}/2 and i[σz, ·]/2 on Pauli components.
 _SPIN_ANTICOMMUTATOR = np.array([[0, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0], [1, 0, 0, 0]], float)
@@ -46,7 +46,7 @@ def _expansion(top: int, *, fock: bool) -> _Expansion:
     m, n = np.divmod(np.arange((top + 1) ** 2), top + 1)
     lower, one = sparse.diags(np.sqrt(np.arange(1.0, top + 1)), 1), sparse.identity(top + 1)
     ket, bra = sparse.kron(lower, one, "csc"), sparse.kron(one, lower, "csc")
-    times_i = sparse.identity(len(m), format="csc")[:, n * (top + 1) + m]
+    times_i = sparse.csc_array(sparse.identity(len(m)))[:, n * (top + 1) + m]
     damping, total, difference = sparse.diags(-1.0 * (m + n)), ket + bra, ket - bra
     if fock:
         level, trace, damping = np.maximum(m, n), m == n, damping + 2 * ket @ bra
@@ -111,15 +111,20 @@ class ProductTruncation:
         ]
         return f"hierarchy of {self.size} equations ({', '.join(names) or 'free spin'})"
 
-    def systems(self, model: SpinBoson, duration_s: float) -> list[LinearSystem]:
+    def equations(self, model: SpinBoson, duration_s: float) -> SparseSystem:
+        """Equation 4k + i is Pauli component i of the modes' basis element k."""
         local = [_expansion(cut.top, fock=cut.fock) for cut in self.cuts]
         costs = [np.array(cut.costs)[e.level] for cut, e in zip(self.cuts, local, strict=True)]
-        basis = MultiIndexBasis(costs, self.budget)
-        terms = _terms(model, basis, local)
+        basis, scale = MultiIndexBasis(costs, self.budget), angular(duration_s)
         odd = basis.product([expansion.parity for expansion in local]) < 0
         trace = basis.product([expansion.trace for expansion in local])
-        sectors = WHOLE_SPIN if model.bias_hz else PARITY_SECTORS
-        return [_system(terms, odd, trace, paulis, angular(duration_s)) for paulis in sectors]
+        return SparseSystem(
+            generator=_assemble(_terms(model, basis, local), 4 * len(basis), scale),
+            inputs=np.eye(4 * len(basis), 4),
+            outputs=np.kron(trace, np.eye(4)),
+            tunneling_rad=scale * model.tunneling_hz,
+            sector=None if model.bias_hz else (odd[:, None] ^ (np.arange(4) >= 2)).ravel(),
+        )
 
 
 #: A superoperator in Hz: the spin's factor (4, 4) and the modes' factor.
@@ -144,27 +149,13 @@ def _mode_terms(mode: DampedMode, local: _Expansion) -> list[tuple[np.ndarray, s
     ]
 
 
-def _system(
-    terms: list[_Term], odd: np.ndarray, trace: np.ndarray, paulis: tuple[int, ...], scale: float
-) -> LinearSystem:
-    """The equations that the inputs `paulis` reach; those of one basis element are adjacent."""
-    reached = np.isin(np.arange(4), paulis)
-    kept = np.where(odd[:, None], reached[::-1], reached)
-    position = np.where(kept, kept.cumsum().reshape(kept.shape) - 1, -1).astype(np.int32).T.copy()
-    size, parts = int(kept.sum()), []
+def _assemble(terms: list[_Term], size: int, scale: float) -> sparse.csr_array:
+    """The sum of the Kronecker products, in one conversion."""
+    rows, columns, values = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
     for spin, modes in terms:
-        for after, before in zip(*np.nonzero(spin), strict=True):
-            columns = position[before][modes.col]
-            inside = columns >= 0
-            values = modes.data[inside] * (scale * spin[after, before])
-            parts.append((values, position[after][modes.row[inside]], columns[inside]))
-    if parts:
-        values, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
-        generator = sparse.csr_array((values, (rows, columns)), shape=(size, size))
-    else:
-        generator = sparse.csr_array((size, size))
-    inputs, outputs = np.zeros((size, len(paulis))), np.zeros((len(paulis), size))
-    for slot, pauli in enumerate(paulis):
-        inputs[position[pauli, 0], slot] = 1
-        outputs[slot, position[pauli, ~odd]] = trace[~odd]
-    return LinearSystem(generator, inputs, outputs, paulis)
+        for after, before in np.argwhere(spin).tolist():
+            rows.append(4 * modes.row + after)
+            columns.append(4 * modes.col + before)
+            values.append(scale * spin[after, before] * modes.data)
+    positions = np.concatenate(rows), np.concatenate(columns)
+    return sparse.csr_array((np.concatenate(values), positions), shape=(size, size))

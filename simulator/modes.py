@@ -153,11 +153,9 @@ def solve_truncated(
 ) -> np.ndarray:
     """Maps (1, T, 4, 4) in one basis; with `rates`, dR/dt times the last time is a second row."""
     duration_s = float(times_s.max())
-    systems = truncation.systems(model, duration_s)
-    if rates:
-        systems = [system.with_rates() for system in systems]
+    equations = truncation.equations(model, duration_s)
     with np.errstate(over="ignore", invalid="ignore"):
-        values = propagate(systems, times_s / duration_s)
+        values = propagate(equations, times_s / duration_s, rates=rates)
     if not _largest(values[0]) < _UNPHYSICAL:
         raise DivergenceError
     return values

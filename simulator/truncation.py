@@ -30,6 +30,8 @@ _WEAK_EXCITATION = 0.6
 _STRONG_DAMPING = 0.15
 _DRESSED_STEP = 4
 _MOST_DRESSED = 44
+_TYPICAL_PHASE_RAD = 1e3
+_ASSEMBLY_WORK = 2e6
 _BYTES_PER_ENTRY = 72
 _BYTES_PER_RAD = 1000
 
@@ -77,7 +79,7 @@ def _damping_ratio(mode: DampedMode) -> float:
 def product_ladder(
     model: SpinBoson, duration_s: float, error: float, *, moments: bool
 ) -> Iterator[ProductTruncation]:
-    """Product bases, from two steps before the one whose error should be about `error`.
+    """Product bases, the second of which should have an error of about `error`.
 
     With `moments`, weakly excited and strongly damped modes are expanded in moments.
     """
@@ -87,8 +89,8 @@ def product_ladder(
         stable = mean < _WEAK_EXCITATION or _damping_ratio(mode) > _STRONG_DAMPING
         kinds.append(not (moments and stable))
         costs.append(_level_costs(mode, mean, fock=kinds[-1]))
-    # Moments are many at each order, so their summed error is about two steps larger.
-    head_start = 2 * _LEAST_STEP if any(kinds) else 0
+    # Moments are many at each order, so their summed error is about a step larger.
+    head_start = _LEAST_STEP if any(kinds) else 0
     budget = max(round(-math.log(error) / _COST_UNIT) - head_start, _LEAST_STEP)
     tops = [0] * len(costs)
     while True:
@@ -112,9 +114,13 @@ def _raise_top(costs: np.ndarray, top: int, budget: int) -> int:
 
 
 def dressed_ladder(model: SpinBoson, error: float) -> Iterator[DressedTruncation]:
-    """Dressed bases from about two steps before an error of `error`, as far as they are sound."""
+    """Dressed bases, as far as they are sound; the second should be good to about `error`."""
     dressed = dressed_states(model)
-    first = int(np.count_nonzero(dressed.left_out() > error / 300)) - 2 * _DRESSED_STEP
+    left_out = dressed.left_out()
+    first = max(
+        int(np.count_nonzero(left_out > error / 300)) - 2 * _DRESSED_STEP,
+        int(np.count_nonzero(left_out > 50 * error)),
+    )
     last = min(dressed.trusted(), _MOST_DRESSED)
     for states in count(max(4, first + first % 2), _DRESSED_STEP):
         if states > last:
@@ -128,12 +134,12 @@ def _entries(truncation: ProductTruncation) -> float:
 
 def memory_bytes(truncation: ProductTruncation, model: SpinBoson, duration_s: float) -> float:
     """The peak: of assembling the generator, and of the samples that the Faber series keeps."""
-    by_powers, by_series = _sector_work(truncation, model, duration_s)
-    sampled_rad = phase_rad(truncation, model, duration_s) if by_series < by_powers else 0
+    by_powers, by_series = _propagation_work(truncation, model, duration_s)
+    sampled_rad = _phase_rad(truncation, model, duration_s) if by_series < by_powers else 0
     return _BYTES_PER_ENTRY * _entries(truncation) + _BYTES_PER_RAD * sampled_rad
 
 
-def phase_rad(truncation: ProductTruncation, model: SpinBoson, duration_s: float) -> float:
+def _phase_rad(truncation: ProductTruncation, model: SpinBoson, duration_s: float) -> float:
     """The angle through which the fastest retained motion turns."""
     fastest_hz = max(
         (
@@ -148,18 +154,17 @@ def phase_rad(truncation: ProductTruncation, model: SpinBoson, duration_s: float
 
 def work(truncation: Truncation, model: SpinBoson, duration_s: float) -> float:
     """Multiplications of a sparse product that take as long; about a nanosecond each."""
-    sectors = 1 if model.bias_hz else 2
     if isinstance(truncation, DressedTruncation):
-        return sectors * dense_work(truncation.size / sectors, 1e3)
-    return 2e6 + sectors * min(_sector_work(truncation, model, duration_s))
+        return dense_work(truncation.size, _TYPICAL_PHASE_RAD, biased=bool(model.bias_hz))
+    return _ASSEMBLY_WORK + min(_propagation_work(truncation, model, duration_s))
 
 
-def _sector_work(
+def _propagation_work(
     truncation: ProductTruncation, model: SpinBoson, duration_s: float
 ) -> tuple[float, float]:
     """By dense powers and by the Faber series."""
-    sectors, phase = 1 if model.bias_hz else 2, phase_rad(truncation, model, duration_s)
+    phase, biased = _phase_rad(truncation, model, duration_s), bool(model.bias_hz)
     return (
-        dense_work(truncation.size / sectors, phase),
-        sparse_work(_entries(truncation) / sectors, 4 // sectors, phase),
+        dense_work(truncation.size, phase, biased=biased),
+        sparse_work(_entries(truncation), phase, biased=biased),
     )
