@@ -4,14 +4,14 @@
 
 Each side gets the cheapest truncation, and QuTiP the cheapest integrator, that meets the error;
 finding them is not timed. "Automatic" is `solve_modes`, which is told nothing and whose time
-includes the solutions that it needs for its error estimate. All cases take about ten minutes.
+includes the solutions that it needs for its error estimate. All cases take about five minutes.
 """
 
 import math
 import sys
 from collections.abc import Callable
-from functools import partial
-from itertools import count
+from functools import cache, partial
+from itertools import count, islice
 
 import numpy as np
 import qutip
@@ -26,9 +26,9 @@ from ionbath.simulator.modes import solve_modes, solve_truncated
 from ionbath.simulator.truncation import Truncation
 
 TOLERANCE = 1e-4
-REPEATS = 3
+REPEATS = 2
 TUNING_TIMES = 400
-INTEGRATORS = [(m, rtol) for m in ("vern7", "adams") for rtol in 0.1 ** np.arange(2, 7)]
+RTOLS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
 def _model(tunneling_khz: float, *modes_khz: tuple[float, float, float, float]) -> SpinBoson:
@@ -86,39 +86,51 @@ def _smallest_truncation(case: Case) -> Truncation:
     raise AssertionError
 
 
-def _tuned(case: Case, solver: str, give_up_s: float) -> Timed[Baseline] | None:
-    """The cheapest settings, tuned on fewer times; None once a failing run takes `give_up_s`."""
-    stride = max(1, len(case.times_s) // TUNING_TIMES)
-    size = 2
-    while True:
-        error, seconds = timed(partial(case.qutip_error, Baseline(solver, size), stride))
-        if error <= TOLERANCE:
-            break
-        if seconds > give_up_s or size > 30:
-            return None
+def _candidates(case: Case, solver: str, size: int, give_up_s: float) -> list[Timed[Baseline]]:
+    """The smallest truncation and each integrator's loosest tolerance, found on fewer times.
+
+    The search starts from `size`, and ends empty once a failing run takes `give_up_s`.
+    """
+
+    @cache
+    def trial(baseline: Baseline) -> Timed[float]:
+        return timed(partial(case.qutip_error, baseline, max(1, len(case.times_s) // TUNING_TIMES)))
+
+    while size > 2 and trial(Baseline(solver, size - 1)).result <= TOLERANCE:
+        size -= 1
+    while trial(Baseline(solver, size)).result > TOLERANCE:
+        if trial(Baseline(solver, size)).seconds > give_up_s or size > 24:
+            return []
         size += 1
-    passing = []
-    for baseline in (Baseline(solver, size, *integrator) for integrator in INTEGRATORS):
-        if all(found.result.method != baseline.method for found in passing):
-            error, seconds = timed(partial(case.qutip_error, baseline, stride))
-            passing += [Timed(baseline, seconds)] if error <= TOLERANCE else []
-    return min(passing, key=lambda found: found.seconds)
+    found = []
+    for method in ("vern7", "adams"):
+        options = (Baseline(solver, size, method, rtol) for rtol in RTOLS)
+        found += islice((option for option in options if trial(option).result <= TOLERANCE), 1)
+    return [Timed(baseline, trial(baseline).seconds) for baseline in found]
 
 
-def _best_baseline(case: Case) -> Baseline:
-    solvers = ("mesolve", "HEOM") if len(case.model.modes) == 1 else ("HEOM", "mesolve")
-    first = _tuned(case, solvers[0], math.inf)
-    assert first is not None
-    second = _tuned(case, solvers[1], first.seconds / 2)
-    if second is None:
-        return first.result
-    return min(first.result, second.result, key=lambda b: timed(partial(case.qutip_error, b))[1])
+def _fastest_qutip(case: Case) -> tuple[Baseline, Timed[float]]:
+    """The best settings with their error and time on all of the times."""
+    mode, *others = case.model.modes
+    if others:
+        searches = ("HEOM", 7), ("mesolve", 2)
+    else:
+        searches = ("mesolve", round(3 + 7 * mode.coupling_hz / mode.frequency_hz)), ("HEOM", 2)
+    found = _candidates(case, *searches[0], math.inf)
+    found += _candidates(case, *searches[1], min(seconds for _, seconds in found) / 2)
+    within_reach_s = 1.3 * min(seconds for _, seconds in found) + 0.2
+    runs = [
+        (baseline, timed(partial(case.qutip_error, baseline), repeats=REPEATS))
+        for baseline, seconds in found
+        if seconds <= within_reach_s
+    ]
+    return min(runs, key=lambda run: run[1].seconds)
 
 
 def _row(name: str) -> list[object]:
     case = Case(*CASES[name])
-    baseline, truncation = _best_baseline(case), _smallest_truncation(case)
-    theirs = timed(partial(case.qutip_error, baseline), repeats=REPEATS)
+    truncation = _smallest_truncation(case)
+    baseline, theirs = _fastest_qutip(case)
     ours = case.ours(partial(case.truncated, truncation))
     automatic = case.ours(lambda: solve_modes(case.model, case.times_s).maps)
     row: list[object] = [name, baseline, f"{theirs.result:.0e}", theirs.seconds]

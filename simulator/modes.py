@@ -21,6 +21,7 @@ from .truncation import Truncation, dressed_ladder, fastest_hz, product_ladder, 
 
 _FEWEST_PROBES = 17
 _ROUNDING = 1e-10
+_LARGEST_ROUNDING = 1e-6
 _UNPHYSICAL = 3.0
 
 
@@ -85,7 +86,10 @@ def refinements(
             yield ModesSeries(
                 times_s, values[0, asked], error, str(truncation), truncation, derivative
             )
-    raise InputError("the equations of these modes diverge; check the units of their parameters")
+    raise InputError(
+        f"tolerance = {tolerance:g}: rounding errors over {duration_s:g} s are larger than that; "
+        "loosen it or shorten the duration"
+    )
 
 
 def coupled_part(model: SpinBoson) -> SpinBoson:
@@ -128,8 +132,17 @@ def _climb(
         previous = values[0]
         error = _remaining_error(changes, truncation.best_ratio) if model.modes else _ROUNDING
         yield truncation, values, error
-        if not truncation.stable and len(changes) > 2 and changes[-1] > changes[-3] > _ROUNDING:
+        if _stalled(changes, stable=truncation.stable):
             return
+
+
+def _stalled(changes: list[float], *, stable: bool) -> bool:
+    """An unstable basis is given up early; a stable one only when rounding errors hold it up."""
+    patience = 6 if stable else 2
+    earlier, recent = changes[:-patience], changes[-patience:]
+    if not earlier or (stable and min(earlier) > _LARGEST_ROUNDING):
+        return False
+    return recent[-1] > min(earlier) / (2 if stable else 1)
 
 
 def _largest(values: np.ndarray) -> float:

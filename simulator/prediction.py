@@ -1,7 +1,9 @@
 """What the twin predicts at any level: maps on the scan's times, witnesses from a fine grid."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from .truncation import fastest_hz, work
 from .witness_blp import Blp, backflow, blp_measure, trace_distances
 from .witness_rhp import FINE_STEPS, Indivisibility, Rhp, indivisibility, rhp_of_series, rhp_on_grid
 
-#: The window of RHP in its time unit, unless another is asked for.
+#: The window of RHP in its time unit, unless another is asked for or the scan is shorter.
 DEFAULT_RHP_WINDOW = 0.1
 
 _MOST_FINE_STEPS = 200_000
@@ -25,6 +27,7 @@ _STEPS_PER_RAD = 12
 # Two solutions can agree at one time by accident, but not at this many in a row.
 _NOISE_SPAN = 101
 _WITNESS_TOLERANCE = 2e-3
+_FINEST_ERROR = 1e-9
 # Witnesses are refined beyond the maps' tolerance only while a solution takes less work than this.
 _SPARE_WORK = 5e8
 
@@ -82,9 +85,13 @@ def predict_modes(
     times_s = checked_times(times_s)
     duration_s = _duration_s(times_s)
     time_unit_s = rhp_time_unit_s(model, duration_s)
-    window_s = _window_s(rhp_window, time_unit_s)
+    window_s = _window_s(rhp_window, time_unit_s, duration_s)
     fine, blp_change = _converge_blp(model, fine_times_s(model, duration_s), tolerance)
-    rhp = rhp_of_modes(model, window_s=window_s, time_unit_s=time_unit_s, tolerance=tolerance)
+    try:
+        rhp = rhp_of_modes(model, window_s=window_s, time_unit_s=time_unit_s, tolerance=tolerance)
+    except InputError as error:
+        window = f"--rhp-window = {window_s / time_unit_s:g}"
+        raise InputError(f"{window} is too long; take a shorter one. {error}") from None
     series = exact_at_start(fine.at(times_s))
     if series.error_estimate > tolerance:
         series = solve_modes(model, times_s, tolerance=tolerance)
@@ -111,7 +118,7 @@ def prediction_from_series(
     """
     if len(fine.times_s) < 3 or not np.all(np.diff(fine.times_s) > 0):
         raise InputError("the fine series needs 3 or more times in ascending order")
-    window_s = _window_s(rhp_window, time_unit_s)
+    window_s = _window_s(rhp_window, time_unit_s, float(fine.times_s[-1]))
     rhp = rhp_of_series(window_series or fine, window_s=window_s, time_unit_s=time_unit_s)
     # Every turning point of the distance carries the solver's error; they add in quadrature.
     turns = np.count_nonzero(np.diff(np.diff(trace_distances(fine.maps)) > 0), axis=-1).max()
@@ -129,7 +136,7 @@ def _duration_s(times_s: np.ndarray) -> float:
     return float(times_s.max())
 
 
-def _window_s(rhp_window: float | None, time_unit_s: float) -> float:
+def _window_s(rhp_window: float | None, time_unit_s: float, duration_s: float) -> float:
     window = DEFAULT_RHP_WINDOW if rhp_window is None else rhp_window
     if not 0 < time_unit_s < math.inf:
         raise InputError(f"time_unit_s = {time_unit_s:g}: must be positive and finite")
@@ -138,7 +145,7 @@ def _window_s(rhp_window: float | None, time_unit_s: float) -> float:
             f"--rhp-window = {window:g}: must lie between 1e-06 and 1e+06, in units of 1/Δ; "
             "the paper takes 0.1 and 0.01"
         )
-    return window * time_unit_s
+    return min(window * time_unit_s, duration_s) if rhp_window is None else window * time_unit_s
 
 
 def _assemble(series: MapSeries, fine: MapSeries, blp_change: float, rhp: Rhp) -> Prediction:
@@ -164,44 +171,58 @@ def _assemble(series: MapSeries, fine: MapSeries, blp_change: float, rhp: Rhp) -
     return Prediction(series, fine, blp, blp_change + grid_error, rhp, tuple(warnings))
 
 
-def _worth_refining(series: ModesSeries, model: SpinBoson) -> bool:
-    spent = work(series.truncation, coupled_part(model), float(series.times_s[-1]))
-    return series.error_estimate > 1e-9 and spent < _SPARE_WORK
+def _affordable(
+    model: SpinBoson, times_s: np.ndarray, tolerance: float, *, rates: bool = False
+) -> Iterator[ModesSeries]:
+    """Refinements until one meets the tolerance, and further while they are cheap."""
+    met, coupled = False, coupled_part(model)
+    try:
+        for series in refinements(model, times_s, tolerance=tolerance, rates=rates):
+            # With no modes the first solution is final, but a change needs two.
+            was_met, met = met, met or series.error_estimate <= tolerance
+            yield series
+            if met and work(series.truncation, coupled, float(times_s[-1])) > _SPARE_WORK:
+                return
+            if was_met and series.error_estimate <= _FINEST_ERROR:
+                return
+    except InputError:
+        if not met:
+            raise
 
 
 def _converge_blp(
     model: SpinBoson, times_s: np.ndarray, tolerance: float
 ) -> tuple[ModesSeries, float]:
     """A solution whose BLP values have settled too, and their last change."""
-    previous, solutions = np.zeros(3), refinements(model, times_s, tolerance=tolerance)
-    while True:
-        series = next(solutions)
+    previous, best = np.zeros(3), None
+    for series in _affordable(model, times_s, tolerance):
         values = backflow(trace_distances(series.maps))
         change, previous = np.abs(values - previous), values
-        settled = np.all(change <= _WITNESS_TOLERANCE * values + 1e-9)
-        if series.error_estimate <= tolerance and (settled or not _worth_refining(series, model)):
-            return series, float(change.max())
+        if series.error_estimate <= tolerance:
+            best = series, float(change.max())
+            if np.all(change <= _WITNESS_TOLERANCE * values + _FINEST_ERROR):
+                break
+    assert best is not None
+    return best
 
 
 def rhp_of_modes(
     model: SpinBoson, *, window_s: float, time_unit_s: float, tolerance: float = 1e-4
 ) -> Rhp:
     """RHP over [0, window_s] from the exact generator, refined until the value has settled."""
-    times_s, value = fine_times_s(model, window_s), 0.0
-    solutions = refinements(model, times_s, tolerance=tolerance, rates=True)
-    g = _indivisibility(next(solutions))
-    while True:
-        series, coarser, previous = next(solutions), g, value
-        g = _indivisibility(series)
+    times_s, value, best = fine_times_s(model, window_s), 0.0, None
+    solutions = _affordable(model, times_s, tolerance, rates=True)
+    for (_, coarser), (series, g) in pairwise((one, _indivisibility(one)) for one in solutions):
         noise = 2 * np.abs(g.generators_per_s - coarser.generators_per_s).max(axis=(1, 2))
-        value = g.measure(time_unit_s, maximum_filter1d(noise, _NOISE_SPAN))
-        change = abs(value - previous)
-        settled = change <= _WITNESS_TOLERANCE * value
-        if series.error_estimate <= tolerance and (settled or not _worth_refining(series, model)):
-            break
+        previous, value = value, g.measure(time_unit_s, maximum_filter1d(noise, _NOISE_SPAN))
+        if series.error_estimate <= tolerance:
+            best = series, value, abs(value - previous) + g.error(time_unit_s, noise), g.singular
+            if abs(value - previous) <= _WITNESS_TOLERANCE * value:
+                break
+    assert best is not None
+    series, value, error, singular = best
     recipe = float(rhp_on_grid(times_s, series.maps, time_unit_s=time_unit_s))
-    error = change + g.error(time_unit_s, noise)
-    return Rhp(value, time_unit_s, window_s, recipe, min(error, 1.0), g.singular)
+    return Rhp(value, time_unit_s, window_s, recipe, min(error, 1.0), singular)
 
 
 def _indivisibility(series: ModesSeries) -> Indivisibility:

@@ -31,7 +31,7 @@ def check_request(model: SpinBoson, duration_s: float, tolerance: float) -> None
     phase = angular(fastest_hz(model)) * duration_s
     if phase > MAX_PHASE_RAD:
         raise InputError(
-            f"scan.duration = {duration_s:g} s: the fastest motion turns through {phase:.2g} rad, "
+            f"duration = {duration_s:g} s: the fastest motion turns through {phase:.2g} rad, "
             f"above the limit of {MAX_PHASE_RAD:g}; shorten it, or check the units"
         )
 

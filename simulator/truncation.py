@@ -86,8 +86,8 @@ def product_ladder(
     kinds, costs = [], []
     for mode in model.modes:
         mean = mean_level(mode, model, duration_s)
-        stable = mean < _WEAK_EXCITATION or _damping_ratio(mode) > _STRONG_DAMPING
-        kinds.append(not (moments and stable))
+        suits_moments = mean < _WEAK_EXCITATION or _damping_ratio(mode) > _STRONG_DAMPING
+        kinds.append(not (moments and suits_moments))
         costs.append(_level_costs(mode, mean, fock=kinds[-1]))
     # Moments are many at each order, so their summed error is about a step larger.
     head_start = _LEAST_STEP if any(kinds) else 0
@@ -141,7 +141,7 @@ def memory_bytes(truncation: ProductTruncation, model: SpinBoson, duration_s: fl
 
 def _phase_rad(truncation: ProductTruncation, model: SpinBoson, duration_s: float) -> float:
     """The angle through which the fastest retained motion turns."""
-    fastest_hz = max(
+    modes_hz = max(
         (
             cut.top * math.hypot(mode.frequency_hz, 2 * mode.damping_hz)
             + abs(mode.coupling_hz) * math.sqrt(2 * cut.top * (2 * mode.nbar + 1))
@@ -149,7 +149,7 @@ def _phase_rad(truncation: ProductTruncation, model: SpinBoson, duration_s: floa
         ),
         default=0.0,
     )
-    return angular(fastest_hz + math.hypot(model.tunneling_hz, model.bias_hz)) * duration_s
+    return angular(modes_hz + math.hypot(model.tunneling_hz, model.bias_hz)) * duration_s
 
 
 def work(truncation: Truncation, model: SpinBoson, duration_s: float) -> float:

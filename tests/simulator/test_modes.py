@@ -5,7 +5,7 @@ import pytest
 from support.damped_modes import CASES, dephasing_maps, model_rad_s, qutip_maps, stored_case
 
 from ionbath.model.errors import InputError
-from ionbath.simulator import truncation
+from ionbath.simulator import modes, truncation
 from ionbath.simulator.maps import rotation_map
 from ionbath.simulator.modes import solve_modes
 
@@ -71,10 +71,10 @@ def test_eight_equal_modes_act_as_one_with_the_summed_squared_coupling():
     assert_honest(solve_modes(model, times_s * 20 / times_s[-1]), maps, 1e-4)
 
 
-@pytest.mark.parametrize("modes", [[], [(1, 0, 0.1, 3)] * 9])
+@pytest.mark.parametrize("idle", [[], [(1, 0, 0.1, 3)] * 9])
 @pytest.mark.parametrize(("tunneling", "bias"), [(1, 0.4), (1, 0), (0, 0)])
-def test_without_coupling_the_spin_precesses(modes, tunneling, bias):
-    series = solve_modes(model_rad_s(tunneling, bias, *modes), TIMES)
+def test_without_coupling_the_spin_precesses(idle, tunneling, bias):
+    series = solve_modes(model_rad_s(tunneling, bias, *idle), TIMES)
     assert_honest(series, rotation_map(np.outer(TIMES, [-tunneling, 0, bias])), 1e-9, 0)
 
 
@@ -127,23 +127,34 @@ def test_a_truncation_for_other_modes_is_not_reused():
 
 
 @pytest.mark.parametrize(
-    ("modes", "duration", "message"),
+    ("bath", "duration", "message"),
     [
         ([(1, 1, 0.01, 0)] * 8, 20, r"need .* equations and .* GB, above the limit of 4 GB"),
         ([(1, 40, 0.01, 0)], 20, r"GB or more: one mode exceeds the limit of 400 levels"),
         ([(1, 1, 0.01, 0)] * 3, 2e4, r"GB and .* operations, above the limit of 1e\+12"),
         ([(1, 0.01, 0.01, 0)] * 9, 20, "9 coupled modes, but level modes takes at most 8"),
-        ([(1, 1e300, 0, 1e300)], 20, r"scan.duration = 20 s: .* above the limit of 1e\+07"),
+        ([(1, 1e300, 0, 1e300)], 20, r"duration = 20 s: .* above the limit of 1e\+07"),
     ],
 )
-def test_work_beyond_the_limits_is_refused_before_memory_is_spent(modes, duration, message):
+def test_work_beyond_the_limits_is_refused_before_memory_is_spent(bath, duration, message):
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match=message):
-            solve_modes(model_rad_s(1, 0, *modes), np.linspace(0, duration, 41))
+            solve_modes(model_rad_s(1, 0, *bath), np.linspace(0, duration, 41))
         assert tracemalloc.get_traced_memory()[1] < 2e7
     finally:
         tracemalloc.stop()
+
+
+def test_a_tolerance_below_the_rounding_errors_is_refused(monkeypatch):
+    rng, exact = np.random.default_rng(0), modes.propagate
+
+    def noisy(*args, **options):
+        return exact(*args, **options) + rng.normal(scale=1e-8)
+
+    monkeypatch.setattr(modes, "propagate", noisy)
+    with pytest.raises(InputError, match="tolerance = 1e-09: rounding errors over 2 s are larger"):
+        solve_modes(model_rad_s(1, 0, (1, 0.1, 0.1, 0)), TIMES / 10, tolerance=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -113,3 +113,10 @@ def test_a_bad_window_is_refused(window):
 def test_witnesses_need_a_time_after_zero():
     with pytest.raises(InputError, match="the witnesses need a later time"):
         predict_modes(model_rad_s(1, 0), [0.0])
+
+
+def test_the_default_window_ends_with_the_scan_and_an_endless_one_is_refused():
+    model = model_rad_s(1e-9, 0, (1, 0.1, 0.1, 0))
+    assert predict_modes(model, TIMES).rhp.window_s == 20
+    with pytest.raises(InputError, match=r"--rhp-window = 0\.1 is too long; take a shorter one"):
+        predict_modes(model, TIMES, rhp_window=0.1)
