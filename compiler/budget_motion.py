@@ -9,10 +9,11 @@ from scipy.special import j0
 
 from ..hardware.beams import unit_vector
 from ..hardware.budget_item import BudgetItem
-from ..hardware.eit import RECOIL_SHARE, frequency_pull_hz
+from ..hardware.eit import RECOIL_SHARE
 from ..hardware.ions import wave_number_per_m
 from ..model.units import to_hz
 from .budget_scales import HOPELESS, Run, budget_item
+from .plan import evolution_signals
 from .settings import ToneSetting
 from .words import hertz, tone_of
 
@@ -169,30 +170,35 @@ def _mode_spacing(run: Run) -> BudgetItem:
 
 
 def _eit_as_damping(run: Run) -> BudgetItem:
-    """The coolant must follow the mode quickly, and its light also pulls the mode's frequency."""
-    size, slowest, largest_pull_hz = 0.0, 0.0, 0.0
+    """The rates hold while the coolant follows the mode quickly, and to first order in η²."""
+    size, slowest = 0.0, 0.0
     for mode, tone in run.coupled:
-        frequency_hz, relative, pull_hz = run.apparatus.modes[tone.mode].frequency_hz, 0.0, 0.0
+        relative = 0.0
         for beams, knobs in zip(run.apparatus.eit, run.settings.layout.eit, strict=True):
-            square = beams.lamb_dicke_squared[tone.mode]
-            if square and knobs.probe_rabi_hz and knobs.pump_rabi_hz:
-                fields = knobs.detuning_hz, knobs.pump_rabi_hz, knobs.probe_rabi_hz
-                width_hz = beams.linewidth_hz / 2 * (1 - abs(fields[0]) / math.hypot(*fields))
+            if beams.lamb_dicke_squared[tone.mode] and knobs.probe_rabi_hz and knobs.pump_rabi_hz:
+                dressed_hz = math.hypot(knobs.detuning_hz, knobs.pump_rabi_hz, knobs.probe_rabi_hz)
+                width_hz = beams.linewidth_hz / 2 * (1 - abs(knobs.detuning_hz) / dressed_hz)
                 lag = 2 * mode.damping_hz * (2 * mode.nbar + 1) / max(width_hz, 1.0)
                 slowest = max(slowest, lag)
                 relative = max(relative, lag + beams.lamb_dicke_squared @ (2 * run.nbar + 1))
-                pull_hz += square * frequency_pull_hz(frequency_hz, *fields, beams.linewidth_hz)
-        size += run.damping_error(mode, relative * mode.damping_hz) + run.frequency_error(
-            mode, pull_hz
-        )
-        largest_pull_hz = max(largest_pull_hz, abs(pull_hz))
+        size += run.damping_error(mode, relative * mode.damping_hz)
     return budget_item(
         "EIT as plain damping",
         size,
-        f"the cooling rate is {slowest:.2g} of the EIT resonance's width, and the light pulls a "
-        f"mode by {hertz(largest_pull_hz, 2)}",
-        "measure κ and the mode frequencies with the EIT light on",
+        f"the cooling rate is {slowest:.2g} of the EIT resonance's width; η⁴ terms are left out",
+        "measure κ, or damp less",
         fatal=slowest > HOPELESS,
+    )
+
+
+def _eit_pull(run: Run) -> BudgetItem:
+    pulls_hz = run.apparatus.eit_pull_hz(evolution_signals(run.settings, run.apparatus))
+    largest_hz = max((pulls_hz[tone.mode] for _, tone in run.coupled), key=abs)
+    return budget_item(
+        "EIT pull on the modes",
+        sum(run.frequency_error(mode, pulls_hz[tone.mode]) for mode, tone in run.coupled),
+        f"the light moves a mode by {hertz(largest_hz, 2)}, which this lab leaves out",
+        "measure the mode frequencies with the EIT light on",
     )
 
 
@@ -247,4 +253,4 @@ def motion_items(run: Run) -> Iterator[BudgetItem]:
     if run.lab.effects.recoil:
         yield _pumping_recoil(run)
     if run.settings.layout.damped:
-        yield _eit_as_damping(run)
+        yield from (_eit_as_damping(run), _eit_pull(run))

@@ -56,7 +56,7 @@ class Run:
         #: The frequency that the run just resolves.
         self.resolution_hz = 1 / angular(duration_s)
         self.tunneling_hz = self._dressed_tunneling_hz()
-        self.splitting_hz = math.hypot(self.tunneling_hz, self.model.bias_hz)
+        self.splitting_hz = round(math.hypot(self.tunneling_hz, self.model.bias_hz), 6)
         # A phase error grows as t but shows only while the bath leaves coherence: t exp(−γt/2).
         self._blur_hz = self.resolution_hz + math.e / 2 * self._relaxation_hz()
 

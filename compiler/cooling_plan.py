@@ -71,6 +71,7 @@ def _refine(
 ) -> np.ndarray:
     """Least squares under the lab's full rates. Spare freedom keeps the light shift on the mode."""
     low, high = (np.log(np.maximum(bound[serving], 1.0)).ravel() for bound in eit_bounds(apparatus))
+    high = np.maximum(high, low + 1e-6)
     start = np.clip(np.log(np.maximum(knobs[serving], 1.0)).ravel(), low + 1e-9, high - 1e-9)
     modes = list(targets)
     kappa, nbar = np.array([(target.damping_hz, target.nbar) for target in targets.values()]).T

@@ -96,7 +96,9 @@ def split_power(apparatus: Apparatus, beams: RamanBeams, tones: list[ToneSetting
     pair, key, rf_hz = beams.pair, f"raman.{beams.number}", tone_rf_hz(beams, tones)
     reference = beams.light(pair.reference)
     full_hz = [beams.odf_rabi_hz(beams.light(pair.tones, 1.0, rf), reference) for rf in rf_hz]
-    products = [(t.odf_rabi_hz / max(f, 1e-30)) ** 2 for t, f in zip(tones, full_hz, strict=True)]
+    products = [
+        min(t.odf_rabi_hz / max(f, 1e-30), 1e100) ** 2 for t, f in zip(tones, full_hz, strict=True)
+    ]
     reachable = [rf if pair.tones.aom.reaches(rf) else pair.tones.aom.centre for rf in rf_hz]
     least, most = pair.tones.aom.load(reachable, products), pair.reference.aom.largest_fraction
     if least > most * (1 + 1e-9):

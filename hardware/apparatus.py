@@ -32,7 +32,7 @@ class Apparatus:
         self.mode_frequencies_hz = self.ions.frequencies_hz
         self.trap_heating_per_s = trap_heating_per_s(self.ions)
         self._cached_conditions = lru_cache(maxsize=4096)(self._conditions)
-        self._cached_eit_rates = lru_cache(maxsize=256)(self._eit_rates)
+        self._cached_eit_response = lru_cache(maxsize=256)(self._eit_response)
 
     def __reduce__(self) -> tuple[type, tuple[Lab]]:
         return Apparatus, (self.lab,)
@@ -128,13 +128,17 @@ class Apparatus:
             exponent
         )
 
+    def eit_pull_hz(self, signals: Signals) -> np.ndarray:
+        """How far the EIT light moves each mode's frequency."""
+        return self._damping(self._calibrated(signals.tones), signals.ttls)[0][2]
+
     def conditions(self, signals: Signals) -> Conditions:
         """Everything that acts on spin and motion while these signals last."""
         return self._cached_conditions(signals)
 
     def _conditions(self, signals: Signals) -> Conditions:
         tones = self._calibrated(signals.tones)
-        cooling, heating, on_spin = self._damping(tones, signals.ttls)
+        (cooling, heating, _), on_spin = self._damping(tones, signals.ttls)
         nbar = self._relaxed(cooling, heating, self.lab.timing.cooling)
         forces: list[Force] = []
         for beams in self.raman:
@@ -165,14 +169,12 @@ class Apparatus:
             if tone.device in nominal and tone.amplitude > 0
         }
 
-    def _eit_rates(self, number: int, fields: EitFields) -> np.ndarray:
-        return np.array(self.eit[number].rates_per_s(fields))
+    def _eit_response(self, number: int, fields: EitFields) -> np.ndarray:
+        return self.eit[number].response(fields)
 
-    def _damping(
-        self, tones: _Tones, ttls: frozenset[str]
-    ) -> tuple[np.ndarray, np.ndarray, SpinLight]:
-        """A₋, A₊ and the cooling light on the spin ion."""
-        rates, on_spin = np.tile(self.trap_heating_per_s, (2, 1)), SpinLight()
+    def _damping(self, tones: _Tones, ttls: frozenset[str]) -> tuple[np.ndarray, SpinLight]:
+        """A₋, A₊ and the shift of each mode, (3, modes), and the cooling light on the spin ion."""
+        response, on_spin = np.outer([1, 1, 0], self.trap_heating_per_s), SpinLight()
         for number, beams in enumerate(self.eit):
             detunings, rabis = [0.0, 0.0], [0.0, 0.0]
             for n, arm in enumerate((beams.pump, beams.probe)):
@@ -182,15 +184,15 @@ class Apparatus:
                     rabis[n] = arm.peak_rabi_hz * fraction**0.5
                     on_spin = on_spin.plus(arm.on_spin(detunings[n], fraction))
             if any(rabis):
-                rates += self._cached_eit_rates(number, EitFields(*detunings, *rabis))
+                response += self._cached_eit_response(number, EitFields(*detunings, *rabis))
         for channel in self.lab.noise:
             if tone := tones.get(channel.device):
                 profile = noise_profile(channel, tone.frequency_hz, self.mode_frequencies_hz)
-                rates += channel.rate * tone.amplitude**2 * profile
+                response[:2] += channel.rate * tone.amplitude**2 * profile
         if self.lab.wiring.doppler in ttls:
-            rates += (self._doppler.cooling_per_s, self._doppler.heating_per_s)
+            response[:2] += (self._doppler.cooling_per_s, self._doppler.heating_per_s)
             on_spin = on_spin.plus(self._doppler.on_spin)
-        return rates[0], rates[1], on_spin
+        return response, on_spin
 
     def _drive_lights(self, frequency_hz: float, field: float) -> list[Light]:
         """The lower and the upper beam of a Raman drive."""

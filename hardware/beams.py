@@ -41,7 +41,7 @@ class Aom(Frozen):
 
     centre: Frequency = Field(default=220e6, gt=0)
     """RF frequency of best efficiency."""
-    bandwidth: Frequency = Field(default=60e6, gt=0)
+    bandwidth: Frequency = Field(default=60e6, ge=1e3)
     """Full RF width at half the power, beyond which settings are refused."""
     order: Literal[1, -1] = 1
     """Diffraction order."""
@@ -96,7 +96,7 @@ class Beam(Frozen):
     """Of propagation."""
     waist: Length = Field(ge=1e-7, le=1e-1)
     """1/e² radius of the intensity at the ions."""
-    power: Power = Field(gt=0, le=100)
+    power: Power = Field(ge=1e-12, le=100)
     """At the ions, with the AOM at its centre and its peak."""
     aom: Aom = Aom()
     """Its modulator."""
@@ -172,7 +172,7 @@ class RamanPair(Frozen):
     """Reference over tones. By default the ratio that cancels the light shift, or else 1."""
     intensity_drift: float = Field(default=0.01, ge=0, le=1)
     """Relative drift of each beam's intensity during a run, for the error budget."""
-    force_scale: float = Field(default=1.0, gt=0)
+    force_scale: float = Field(default=1.0, ge=1e-3, le=1e3)
     """Measured over computed force."""
 
     @model_validator(mode="after")
@@ -201,7 +201,7 @@ class EitBeam(Beam):
     """Its DDS channel."""
     spin_fraction: float = Field(default=1.0, ge=0, le=1)
     """Intensity at the spin ion over that at the coolant."""
-    rabi_scale: float = Field(default=1.0, gt=0)
+    rabi_scale: float = Field(default=1.0, ge=1e-3, le=1e3)
     """Measured over computed Rabi frequency on the coolant."""
 
 

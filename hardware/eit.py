@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.units import angular, to_hz
+from ..model.units import angular
 
 Values = float | np.ndarray
 
@@ -61,22 +61,6 @@ def dark_resonance_rates(
     return cooling, heating
 
 
-def frequency_pull_hz(
-    mode_hz: float,
-    detuning_hz: float,
-    pump_rabi_hz: float,
-    probe_rabi_hz: float,
-    linewidth_hz: float,
-) -> float:
-    """The mode's shift over η²: the dispersive partner of `dark_resonance_rates`."""
-    rates = dark_resonance_rates(mode_hz, detuning_hz, pump_rabi_hz, probe_rabi_hz, linewidth_hz)
-    off_hz = mode_hz - (pump_rabi_hz**2 + probe_rabi_hz**2) / (4 * mode_hz)
-    return (
-        to_hz(float(rates[0] * (detuning_hz + off_hz) + rates[1] * (detuning_hz - off_hz)))
-        / linewidth_hz
-    )
-
-
 def _ket_bra(row: int, column: int) -> np.ndarray:
     return np.outer(np.eye(4)[row], np.eye(4)[column])
 
@@ -111,17 +95,31 @@ def _adjoint(operator: np.ndarray) -> np.ndarray:
     return operator.conj().swapaxes(-1, -2)
 
 
-def sideband_rates(
+def _mean(operator: np.ndarray, state: np.ndarray) -> np.ndarray:
+    return np.einsum("...ab,...ba->...", operator, state)
+
+
+def _spectrum(
+    liouvillian: np.ndarray, state: np.ndarray, force: np.ndarray, frequency: np.ndarray
+) -> np.ndarray:
+    """S at one frequency a mode, by the quantum regression theorem."""
+    shifted = liouvillian + 1j * frequency[:, None, None] * np.eye(16)
+    kicked = (force @ state).reshape(*force.shape[:-2], 16, 1)
+    return _mean(force, np.linalg.solve(shifted, -kicked).reshape(force.shape))
+
+
+def sideband_response(
     fields: EitFields,
     mode_hz: np.ndarray,
     cosines: np.ndarray,
     linewidth_hz: float,
     *,
     fourth_offset_hz: float | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """A₋ and A₊ over (k z₀)² for any detunings, each (..., modes) for fields of shape (...).
+) -> np.ndarray:
+    """A₋, A₊ and the mode's shift in Hz, over (k z₀)², (3, ..., modes) for fields of shape (...).
 
-    A∓ = 2 Re ∫₀^∞ e^(±iνt) ⟨F(t)F(0)⟩ dt + Γ P_excited/3, with F the gradient of the coupling.
+    With S(ν) = ∫₀^∞ e^(iνt) ⟨F(t)F(0)⟩ dt and F the gradient of the coupling, A∓ = 2 Re S(±ν) +
+    Γ P_excited/3, and the shift is Im S(ν) + Im S(−ν) plus the coupling's mean curvature.
     `cosines` is (2, modes): the directions of pump and probe along each mode's axis. The probe's
     second line lies `fourth_offset_hz` above its first; None leaves that level out.
     """
@@ -137,15 +135,15 @@ def sideband_rates(
         energies = energies + fourth * _ket_bra(_FOURTH, _FOURTH)
     liouvillian = _liouvillian(energies + pump + probe + _adjoint(pump + probe))
     state = _steady_state(liouvillian)
-    kick = 1j * (cosines[0, :, None, None] * pump + cosines[1, :, None, None] * probe)
-    force = kick + _adjoint(kick)
-    kicked = (force @ state).reshape(*force.shape[:-2], 16, 1)
-    recoil = RECOIL_SHARE * np.real(state[..., _EXCITED, _EXCITED] + state[..., _FOURTH, _FOURTH])
-
-    def rate(frequency_hz: np.ndarray) -> np.ndarray:
-        shifted = liouvillian + 1j * frequency_hz[:, None, None] / linewidth_hz * np.eye(16)
-        response = np.linalg.solve(shifted, -kicked).reshape(force.shape)
-        spectrum = np.einsum("...ab,...ba->...", force, response).real
-        return angular(linewidth_hz) * np.maximum(2 * spectrum + recoil, 0.0)
-
-    return rate(mode_hz), rate(-mode_hz)
+    along_pump, along_probe = cosines[:, :, None, None]
+    kick = 1j * (along_pump * pump + along_probe * probe)
+    red, blue = (
+        _spectrum(liouvillian, state, kick + _adjoint(kick), sign * mode_hz / linewidth_hz)
+        for sign in (1, -1)
+    )
+    recoil = (
+        RECOIL_SHARE * _mean(_ket_bra(_EXCITED, _EXCITED) + _ket_bra(_FOURTH, _FOURTH), state).real
+    )
+    curvature = -2 * _mean(along_pump**2 * pump + along_probe**2 * probe, state).real
+    rates = [angular(np.maximum(2 * side.real + recoil, 0.0)) for side in (red, blue)]
+    return linewidth_hz * np.array([*rates, red.imag + blue.imag + curvature])

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from .beams import EitBeam, unit_vector
-from .eit import EitFields, Values, dark_resonance_rates, sideband_rates
+from .eit import EitFields, Values, dark_resonance_rates, sideband_response
 from .ions import Ions, wave_number_per_m
 from .light import Light, rabi_hz
 from .qubit import SpinLight
@@ -79,9 +79,9 @@ class EitBeams:
             sign * float(pi_lines[0] - pi_lines[1]) if ions.lab.effects.recoil else None
         )
 
-    def rates_per_s(self, fields: EitFields) -> tuple[np.ndarray, np.ndarray]:
-        """A₋ and A₊, each (..., modes), for any detunings."""
-        cooling, heating = sideband_rates(
+    def response(self, fields: EitFields) -> np.ndarray:
+        """A₋, A₊ and each mode's shift in Hz, (3, ..., modes), for any detunings."""
+        response = sideband_response(
             fields,
             self.ions.frequencies_hz,
             self._cosines,
@@ -89,17 +89,16 @@ class EitBeams:
             fourth_offset_hz=self._fourth_hz,
         )
         # Below this is only the trace of the ground-state mixing.
-        weight = np.where(cooling + heating > 0.1, self._recoil_squared, 0.0)
-        return cooling * weight, heating * weight
+        return np.where(response[0] + response[1] > 0.1, response * self._recoil_squared, 0.0)
 
     def dark_rates_per_s(
         self, detuning_hz: Values, pump_rabi_hz: Values, probe_rabi_hz: Values
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The same at two-photon resonance, in closed form where the lab has three levels."""
+        """A₋ and A₊ at two-photon resonance, in closed form where the lab has three levels."""
         if self._fourth_hz is not None:
-            return self.rates_per_s(
-                EitFields(detuning_hz, detuning_hz, pump_rabi_hz, probe_rabi_hz)
-            )
+            fields = EitFields(detuning_hz, detuning_hz, pump_rabi_hz, probe_rabi_hz)
+            cooling, heating, _ = self.response(fields)
+            return cooling, heating
         detuning, pump, probe = (
             np.asarray(value)[..., None] for value in (detuning_hz, pump_rabi_hz, probe_rabi_hz)
         )

@@ -20,7 +20,7 @@ class BiasField(Frozen):
     """At the ions."""
     direction: Direction
     """In the trap's axes."""
-    noise: MagneticField = Field(default=0.0, ge=0)
+    noise: MagneticField = Field(default=0.0, ge=0, le=1)
     """Rms change from shot to shot."""
 
 
@@ -40,7 +40,7 @@ class NoiseChannel(Frozen):
     """The DDS channel."""
     rate: Rate = Field(gt=0)
     """Quanta a second that a mode at its frequency gains at full amplitude."""
-    bandwidth: Frequency = Field(gt=0)
+    bandwidth: Frequency = Field(ge=1)
     """Full width at half maximum of the Lorentzian noise spectrum."""
 
 

@@ -42,7 +42,7 @@ def test_five_ions_sit_where_james_has_them():
 )
 def test_beryllium_and_magnesium_have_homes_modes(masses, tolerance):
     """The single-ion frequencies are printed as 2.69, 12.26 and 11.19 MHz."""
-    pair = crystal(["9Be+", "24Mg+"], "2.69 MHz", ("12.26 MHz", "11.193 MHz"))
+    pair = crystal(["9Be+", "24Mg+"], "2.691 MHz", ("12.26 MHz", "11.193 MHz"))
     modes = normal_modes(pair, masses) + normal_modes(
         pair.model_copy(update={"ions": ("24Mg+",)}), masses
     )

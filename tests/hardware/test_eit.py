@@ -8,9 +8,8 @@ from ionbath.hardware.damping import eit_bounds, mode_damping
 from ionbath.hardware.eit import (
     EitFields,
     dark_resonance_rates,
-    frequency_pull_hz,
     resonant_rabi_hz,
-    sideband_rates,
+    sideband_response,
 )
 from ionbath.hardware.qubit import coherence_decay_per_s
 
@@ -53,11 +52,11 @@ def master_equation(fields, recoil, fourth_offset_hz=None, levels=6):
 
 
 def from_rates(fields, recoil, fourth_offset_hz=None):
-    rates = sideband_rates(
+    rates = sideband_response(
         fields, np.array([MODE]), COSINES, WIDTH, fourth_offset_hz=fourth_offset_hz
     )
-    cooling, heating = (recoil**2 * rate[0] for rate in rates)
-    return (cooling - heating) / (2 * np.pi), heating / (cooling - heating)
+    cooling, heating, pull_hz = recoil**2 * rates[:, 0]
+    return (cooling - heating) / (2 * np.pi), heating / (cooling - heating), pull_hz
 
 
 def test_the_papers_rate_and_occupation():
@@ -74,8 +73,8 @@ def test_on_resonance_the_occupation_is_set_by_the_detuning_alone():
 
 @pytest.mark.parametrize("knobs", [PAPER, (20e6, 15e6, 12e6), (-40e6, 30e6, 5e6)])
 def test_the_general_rates_reduce_to_the_closed_form(knobs):
-    found = sideband_rates(EitFields(knobs[0], *knobs), np.array([MODE]), COSINES, WIDTH)
-    assert np.ravel(found) / 2 == pytest.approx(dark_resonance_rates(MODE, *knobs, WIDTH), rel=1e-6)
+    found = sideband_response(EitFields(knobs[0], *knobs), np.array([MODE]), COSINES, WIDTH)
+    assert found[:2, 0] / 2 == pytest.approx(dark_resonance_rates(MODE, *knobs, WIDTH), rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +88,7 @@ def test_the_general_rates_reduce_to_the_closed_form(knobs):
 )
 def test_rates_are_those_of_the_full_master_equation_at_small_eta(fields, fourth_offset_hz):
     exact = master_equation(fields, 0.01, fourth_offset_hz)
-    assert from_rates(fields, 0.01, fourth_offset_hz) == pytest.approx(exact[:2], rel=0.005)
+    assert from_rates(fields, 0.01, fourth_offset_hz) == pytest.approx(exact, rel=0.005)
 
 
 def test_at_the_papers_eta_the_master_equation_cools_a_little_less_well():
@@ -97,7 +96,7 @@ def test_at_the_papers_eta_the_master_equation_cools_a_little_less_well():
     rate_hz, nbar, pull_hz = master_equation(fields, recoil)
     assert 0.92 < rate_hz / from_rates(fields, recoil)[0] < 0.98
     assert 0 < nbar - from_rates(fields, recoil)[1] < 0.159**2 / 5
-    assert pull_hz == pytest.approx(0.159**2 * frequency_pull_hz(MODE, *PAPER, WIDTH), rel=0.2)
+    assert pull_hz == pytest.approx(from_rates(fields, recoil)[2], rel=0.2)
 
 
 def test_trap_heating_raises_the_occupation_of_the_mode_that_it_reaches():
