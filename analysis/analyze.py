@@ -51,11 +51,11 @@ def analyze(
     runs = [run for run in measurements.runs if isinstance(run, PhotonRun)]
     readouts = tuple(calibrate_readout(run) for run in runs)
     drifts = tuple(d for pair in zip(runs, readouts, strict=True) for d in find_drifts(*pair))
-    cells = tabulate(measurements, readouts)
-    start = check_start(cells, Pulses.nominal(pulse_error_rad))
-    tomography = reconstruct(cells, start.pulses)
+    start = check_start(tabulate(measurements, readouts), Pulses.nominal(pulse_error_rad))
+    cells, pulses = start.cells, start.pulses
+    tomography = reconstruct(cells, pulses)
 
-    grid, blp, rhp = witness_grid(cells, start.pulses), None, None
+    grid, blp, rhp = witness_grid(cells, pulses), None, None
     if grid:
         splits = split_shots(grid.inversion)
         on_grid = None if twin_maps is None else twin_maps[grid.times]
@@ -64,15 +64,15 @@ def analyze(
             unit_s = time_unit_s or float(times_s[-1]) / _TIME_UNITS_IN_A_SCAN
             rhp = rhp_witness(splits, unit_s, on_grid, twin_rhp)
 
-    errors = None if twin_maps is None else ErrorModel(cells, start.pulses, twin_maps, twin_error)
+    errors = None if twin_maps is None else ErrorModel(cells, pulses, twin_maps, twin_error)
     fit = None
     if fit_model:
-        fit = fit_parameters(errors or _model_errors(cells, start.pulses, fit_model), fit_model)
+        fit = fit_parameters(errors or _model_errors(cells, pulses, fit_model), fit_model)
     return Analysis(
         times_s=times_s,
         readouts=readouts,
         drifts=drifts,
-        pulses=start.pulses,
+        pulses=pulses,
         tomography=tomography,
         blp=blp,
         rhp=rhp,

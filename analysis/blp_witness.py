@@ -104,7 +104,7 @@ def _upper_limit(inversion: Inversion) -> tuple[float, np.ndarray]:
 
 
 def _known_axes(inversion: Inversion) -> np.ndarray:
-    return inversion.known[..., 1:].all(axis=(0, 1))
+    return np.asarray(inversion.known[..., 1:].all(axis=(0, 1)))
 
 
 def _length(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

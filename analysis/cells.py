@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.errors import InputError
 from ..model.scan import AXES, PREPARATIONS
-from .measurements import Measurements, PhotonRun, TallyRun
+from .measurements import MOST_SHOTS, Measurements, PhotonRun, TallyRun
 from .readout import Detector, Readout
 
 #: A 95 % interval reaches this many sigma to either side.
@@ -158,7 +159,7 @@ def _draw_half(part: Counts, splits: int, random: np.random.Generator) -> Counts
 
 
 def tabulate(measurements: Measurements, readouts: Sequence[Readout]) -> Cells:
-    """Sort all shots into cells; `readouts` are those of the photon runs, in their order."""
+    """Sort all shots into cells; `readouts` are those of the photon runs. Tables come last."""
     photon_runs = [run for run in measurements.runs if isinstance(run, PhotonRun)]
     parts = [
         _photon_counts(measurements, run, readout)
@@ -191,4 +192,9 @@ def _tally_counts(measurements: Measurements, tables: Sequence[TallyRun]) -> Cou
     for time, row in zip(times, rows, strict=True):
         cell = time, PREPARATIONS.index(row.prepare), AXES.index(row.measure)
         histograms[cell] += row.shots - row.up, row.up
+    if (most := histograms.sum(axis=-1).max()) > MOST_SHOTS:
+        raise InputError(
+            f"{tables[0].name}: the rows of one setting add up to {most} shots, but at most "
+            f"{MOST_SHOTS} can be analysed; check for repeated rows"
+        )
     return Counts(Detector.perfect(), histograms)

@@ -126,15 +126,17 @@ class WitnessGrid(NamedTuple):
 def witness_grid(cells: Cells, pulses: Pulses) -> WitnessGrid | None:
     """The most pairs ±x, ±y, ±z that are known at half as many times as the best one, or more."""
     cells = cells.only(2 * sum(part.shots // 2 for part in cells.parts) >= np.array(LEAST_SHOTS))
-    known = known_elements(cells.shots > 0)[..., 1:].all(axis=1)
-    needed = max(2, known.sum(axis=0).max() / 2)
-    for size in (3, 2, 1):
-        axes = max(map(list, combinations(range(3), size)), key=lambda a: known[:, a].all(1).sum())
-        times = np.flatnonzero(known[:, axes].all(axis=1))
-        if len(times) >= needed:
-            wanted = np.repeat(np.isin(range(3), axes), 2)[:, None]
-            return WitnessGrid(times, Inversion(cells.at(times).only(wanted), _from(pulses, times)))
-    return None
+    options = []
+    for axes in (list(axes) for size in (3, 2, 1) for axes in combinations(range(3), size)):
+        wanted = np.repeat(np.isin(range(3), axes), 2)[:, None]
+        known = known_elements((cells.shots > 0) & wanted)[..., 1:]
+        options.append((np.flatnonzero(known[..., axes].all(axis=(1, 2))), wanted))
+    needed = max(2, *(len(times) / 2 for times, _ in options))
+    usable = [(times, wanted) for times, wanted in options if len(times) >= needed]
+    if not usable:
+        return None
+    times, wanted = max(usable, key=lambda option: (option[1].sum(), len(option[0])))
+    return WitnessGrid(times, Inversion(cells.at(times).only(wanted), _from(pulses, times)))
 
 
 def _from(pulses: Pulses, times: np.ndarray) -> Pulses:

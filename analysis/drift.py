@@ -1,13 +1,11 @@
 """Whether a run changed from pass to pass."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..model.scan import PointLabel
 from .measurements import CountedPoint, PhotonRun
 from .readout import Readout
 
@@ -31,31 +29,35 @@ def find_drifts(run: PhotonRun, readout: Readout) -> list[Drift]:
     """One test for each reference and one for the scan, if it was measured in several passes."""
     drifts = []
     for kind, what in _WHAT.items():
-        by_setting: dict[PointLabel | None, list[CountedPoint]] = defaultdict(list)
+        by_setting: dict[tuple[float, str, str], list[CountedPoint]] = defaultdict(list)
         for point in run.of_kind(kind):
-            by_setting[point.label if kind == "tomography" else None].append(point)
-        tests = [_between_passes(points, readout) for points in by_setting.values()]
-        chi2, freedom = np.sum(tests, axis=0)
-        if any(len(np.unique(_joined(p.passes for p in ps))) > 1 for ps in by_setting.values()):
+            label = point.label
+            setting = (label.time_s, label.prepare, label.measure)
+            by_setting[setting if kind == "tomography" else (0, "", "")].append(point)
+        values = _values_by_count(kind, readout)
+        chi2, freedom, repeats = np.sum(
+            [_between_passes(points, values) for points in by_setting.values()], axis=0
+        )
+        if repeats:
             p_value = float(special.chdtrc(freedom, chi2)) if freedom else 1.0
             drifts.append(Drift(run.name, what, p_value))
     return drifts
 
 
-def _joined(arrays: Iterable[np.ndarray]) -> np.ndarray:
-    return np.concatenate(list(arrays))
+def _values_by_count(kind: str, readout: Readout) -> np.ndarray:
+    """What a shot counts as. A reference's photons show a fading beam long before its score."""
+    counts = np.arange(3 * readout.model.bright_mean + 5)
+    return readout.detector.scores[readout.classify(counts)] if kind == "tomography" else counts
 
 
-def _between_passes(points: list[CountedPoint], readout: Readout) -> tuple[float, int]:
-    """Analysis of variance: χ² has the mean `passes − 1` under any distribution of the shots."""
-    photons = _joined(point.photons for point in points)
-    if points[0].label.kind == "tomography":
-        values = readout.detector.scores[readout.classify(photons)]
-    else:
-        # The counts themselves show a fading beam long before a shot is misread.
-        values = np.minimum(photons, 3 * readout.model.bright_mean + 5)
-    if np.ptp(values) == 0:
-        return 0.0, 0
-    passes = np.unique(_joined(point.passes for point in points), return_inverse=True)[1]
-    shots, sums = np.bincount(passes), np.bincount(passes, values - values.mean())
-    return float(np.sum(sums**2 / shots) / values.var(ddof=1)), len(shots) - 1
+def _between_passes(points: list[CountedPoint], by_count: np.ndarray) -> tuple[float, int, int]:
+    """Analysis of variance: χ², its mean under any distribution of the shots, and passes − 1."""
+    values = by_count.take(np.concatenate([point.photons for point in points]), mode="clip")
+    passes = np.concatenate([point.passes for point in points])
+    values = values - values.mean()
+    shots, sums = np.bincount(passes), np.bincount(passes, values)
+    repeats, scatter = int(np.count_nonzero(shots)) - 1, float(values @ values)
+    if scatter < 1e-12:
+        return 0.0, 0, repeats
+    between = float(sums @ (sums / np.maximum(shots, 1)))
+    return between / scatter * (len(values) - 1), repeats, repeats

@@ -6,13 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from .cells import Cells
-from .pulses import IDEAL_STATES, Pulses
+from .pulses import Pulses
 
 
 def known_elements(measured: np.ndarray) -> np.ndarray:
     """Which elements (T, 3, 4) of the rows x, y, z the measured cells (T, 6, 3) determine."""
-    design = measured.swapaxes(1, 2)[..., None] * IDEAL_STATES
-    return np.einsum("taij,taji->tai", np.linalg.pinv(design, 1e-9), design) > 1 - 1e-6
+    pairs = measured.swapaxes(1, 2).reshape(-1, 3, 3, 2)
+    # Two opposite preparations give the shift; with it, any preparation gives its own column.
+    shift = pairs.all(axis=-1).any(axis=-1, keepdims=True)
+    return np.concatenate([shift, shift & pairs.any(axis=-1)], axis=-1)
 
 
 def with_first_row(rows: np.ndarray) -> np.ndarray:

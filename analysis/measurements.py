@@ -11,7 +11,8 @@ from ..model.errors import InputError
 from ..model.scan import AXES, PREPARATIONS, Axis, PointLabel, Preparation
 
 MOST_PHOTONS = 100_000
-MOST_SHOTS = 10**9
+MOST_PASSES = 100_000
+MOST_SHOTS = 5 * 10**8
 
 
 class Tally(NamedTuple):
@@ -137,6 +138,8 @@ def _checked_point(
             f"{name}: photon counts must be whole numbers from 0 to {MOST_PHOTONS}, found "
             f"{photons.min()} to {photons.max()}; leave out unfinished shots"
         )
+    if not 0 <= passes.min() <= passes.max() <= MOST_PASSES:
+        raise InputError(f"{name}: pass numbers must lie between 0 and {MOST_PASSES}")
     _check_time(label.time_s, name)
     return CountedPoint(label, photons.astype(np.int32), passes.astype(np.int32))
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from ..model.errors import InputError
+from ..model.progress import progress
 from ..model.spin_boson import DampedMode, SpinBoson
 from ..model.units import to_hz
 from ..simulator.modes import solve_modes
@@ -25,13 +27,16 @@ class FittedParameter(NamedTuple):
 
     name: str
     """As in a study, such as "tunneling" or "modes.0.coupling"."""
-    unit: str
     nominal: float
     value: float
     error: float
     """One sigma, with all the other parameters free."""
     constrained: bool
     """False if the error is above half the parameter's size: the value then says little."""
+
+    @property
+    def unit(self) -> str:
+        return "" if self.name.endswith("nbar") else "Hz"
 
     @property
     def pull(self) -> float:
@@ -58,10 +63,12 @@ def fit_parameters(errors: ErrorModel, start: SpinBoson) -> ParameterFit:
     differ by from the Lindblad model at `start`.
     """
     times_s, nominal = errors.cells.times_s, _values(start)
+    if times_s[-1] == 0:
+        raise InputError("a fit needs counts after t = 0; measure at later times too")
     sizes = _sizes(start, float(times_s[-1]))
     offset = errors.maps - solve_modes(start, times_s, tolerance=_TOLERANCE / 10).maps
     moves, jacobian = np.zeros(len(nominal)), np.eye(len(nominal))
-    for share in _SHARES_OF_THE_SCAN:
+    for share in progress(_SHARES_OF_THE_SCAN, "Fitting parameters"):
         times = slice(max(round(share * len(times_s)), 2))
         early = replace(errors, cells=errors.cells.at(times), maps=errors.maps[times])
         moves, jacobian = _improved(early, offset[times], nominal, sizes, moves)
@@ -69,21 +76,19 @@ def fit_parameters(errors: ErrorModel, start: SpinBoson) -> ParameterFit:
         maps = offset + solve_modes(model, times_s, tolerance=_TOLERANCE / 10).maps
         errors = replace(errors, maps=maps)
     covariance = np.linalg.inv(jacobian.T @ jacobian)
-    spread = np.sqrt(np.diag(covariance))
-    parameters = tuple(
-        FittedParameter(name, "" if name.endswith("nbar") else "Hz", *numbers, bool(error < 0.5))
-        for name, error, *numbers in zip(
-            _names(start),
-            spread,
-            *np.array([nominal, _values(_model(nominal + sizes * moves)), sizes * spread]).tolist(),
-            strict=True,
-        )
+    spread, values = np.sqrt(np.diag(covariance)), nominal + sizes * moves
+    columns = (
+        nominal.tolist(),
+        values.tolist(),
+        (sizes * spread).tolist(),
+        (spread < 0.5).tolist(),
     )
+    # A parameter that only the prior holds takes no degree of freedom from the data.
     fitted = round(len(nominal) - float(np.sum(spread**2)) / _PRIOR_WIDTH**2)
     return ParameterFit(
-        parameters,
+        tuple(map(FittedParameter._make, zip(_names(start), *columns, strict=True))),
         covariance * np.outer(sizes, sizes),
-        _model(nominal + sizes * moves),
+        _model(values),
         errors.maps,
         compare(errors, fitted=fitted),
     )

@@ -33,13 +33,12 @@ class Pulses:
         state_error[-1] = 0  # −z is the pumped ion and z the bare detection: no pulse.
         return cls(IDEAL_STATES, state_error, axis_error, np.zeros((6, 3), bool))
 
-    def corrected(self, start: Cells) -> "Pulses":
-        """With the states as measured at t = 0.
+    def corrected(self, start: Cells, measured: np.ndarray) -> "Pulses":
+        """With the `measured` components (6, 3) of the states taken from the cells at t = 0.
 
         The data cannot tell whether preparation or analysis was at fault. Blaming the analysis
         instead is therefore carried as an error of one sigma.
         """
-        measured = start.shots[0] > 0
         bloch = np.where(measured, start.bloch[0], self.states[:, 1:])
         bloch /= np.maximum(np.linalg.norm(bloch, axis=1, keepdims=True), 1)
         noise = np.sqrt(start.estimated_variance(2.0)[0])

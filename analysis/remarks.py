@@ -20,7 +20,12 @@ _OFF_SIGMA = 3.0
 
 
 def on_scan(measurements: Measurements, tomography: Tomography, start: StartCheck) -> Iterator[str]:
-    if any(isinstance(run, TallyRun) for run in measurements.runs):
+    if start.table_errors:
+        yield (
+            "At t = 0 the table misreads {:.1%} of the −1 and {:.1%} of the +1 outcomes. All "
+            "results are corrected for this and carry its uncertainty.".format(*start.table_errors)
+        )
+    elif any(isinstance(run, TallyRun) for run in measurements.runs):
         yield "A table has no reference shots: its read-out is taken as perfect and free of drift."
     if start.p_value is None:
         yield "There is no point at t = 0, so preparation and analysis pulses were not checked."
@@ -102,7 +107,7 @@ def warnings(
             )
     if start.failed:
         found = (
-            f"At t = 0 the states are off by up to {start.deviation:.2f} (p = {start.p_value:.1g}),"
+            f"At t = 0 a state is off by {start.deviation:.2f} (p = {start.p_value:.1g}),"
             f" more than noise and pulse errors of {pulse_error_rad:g} rad explain. "
         )
         yield found + (

@@ -74,7 +74,9 @@ def _readout_json(readout: Readout) -> dict[str, Any]:
 
 def _fit_json(fit: ParameterFit) -> dict[str, Any]:
     return {
-        "parameters": [{**item._asdict(), "pull": item.pull} for item in fit.parameters],
+        "parameters": [
+            {**item._asdict(), "unit": item.unit, "pull": item.pull} for item in fit.parameters
+        ],
         "covariance": fit.covariance,
         "reduced_chi2": fit.agreement.reduced_chi2,
         "p_value": fit.agreement.p_value,

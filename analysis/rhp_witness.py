@@ -14,6 +14,8 @@ from .smoothing import wiener_filter
 #: A map counts as invertible if its smallest singular value is this many errors above 0.
 INVERTIBLE_SIGMA = 5.0
 _DRAWS = 80
+# Noise alone gives a step on the edge of complete positivity an excess of up to about 3σ.
+_SURE_SIGMA = 4.0
 # Rounding leaves this much excess in a step of a twin that is completely positive.
 _LEAST_EXCESS = 1e-10
 
@@ -120,10 +122,11 @@ def _upper_limit(inversion: Inversion, steps: np.ndarray, kept: np.ndarray) -> f
         return 1.0
     random = np.random.default_rng(SEED)
     smooth = wiener_filter(inversion, inversion.rows)
-    rows = smooth(inversion.rows) + inversion.common_noise(_DRAWS, random)
+    centre = smooth(inversion.rows)
+    rows = centre + inversion.common_noise(_DRAWS, random)
     maps = with_first_row(rows + smooth.opened(0.5)(inversion.shot_noise(_DRAWS, random)))
     excess = np.nan_to_num(step_excess(maps)[:, kept])
-    sure = np.median(excess, axis=0) > 3.5 * excess.std(axis=0)
+    sure = step_excess(with_first_row(centre))[kept] > _SURE_SIGMA * excess.std(axis=0)
     rates, counted = excess / steps[kept], np.ones(excess.shape, bool)
     for _ in range(8):
         means = mean_tanh(rates, counted * steps[kept])
