@@ -1,12 +1,13 @@
 """The steps that every shot is built from: cooling, pumping, resonant pulses and detection."""
 
 import math
+from collections.abc import Sequence
 
 from ..hardware.apparatus import Apparatus
 from ..hardware.signals import Signals
 from ..model.scan import Axis, Preparation
 from .sequence import Step
-from .settings import Settings
+from .settings import Channel
 from .words import drive_write, signals_of
 
 #: The turn, and the phase of its axis, that take |↓⟩ to each state; both in turns.
@@ -20,6 +21,12 @@ PREPARING: dict[Preparation, tuple[float, float]] = {
 }
 #: The same for taking each axis's +1 state to |↑⟩.
 ANALYSING: dict[Axis, tuple[float, float]] = {"x": (0.25, 0.75), "y": (0.25, 0.0), "z": (0.0, 0.0)}
+STEP_NOTES = (
+    ("doppler", "Doppler cooling"),
+    ("cooling", "EIT cooling"),
+    ("pumping", "optical pumping into |down>"),
+    ("detect", "fluorescence: |down> is bright"),
+)
 
 # Pulses stay this far below the drive's full Rabi frequency, where an amplifier is least known.
 _HEADROOM = 0.9
@@ -57,15 +64,20 @@ class Pulses:
         return Step(name, duration_ns, apparatus.drive_switches, (write,))
 
 
-def reset_steps(settings: Settings, apparatus: Apparatus) -> tuple[Step, ...]:
-    """Doppler cooling, EIT cooling to the steady state, and pumping into |↓⟩."""
+def light_step(name: str, duration_s: float, channels: Sequence[Channel]) -> Step:
+    """These channels open, and nothing else."""
+    writes = tuple(channel.write for channel in channels)
+    return Step(name, nanoseconds(duration_s), tuple(write.device for write in writes), writes)
+
+
+def reset_steps(apparatus: Apparatus, cooling: Sequence[Channel], cooling_s: float) -> list[Step]:
+    """Doppler cooling, EIT cooling if there are channels for it, and pumping into |↓⟩."""
     timing, wiring = apparatus.lab.timing, apparatus.lab.wiring
-    cooling_ns = nanoseconds(settings.cooling_s)
-    return (
+    return [
         Step("doppler", nanoseconds(timing.doppler), (wiring.doppler,)),
-        Step("cooling", cooling_ns, settings.cooling_on, settings.writes("cooling")),
+        *([light_step("cooling", cooling_s, cooling)] if cooling else []),
         Step("pumping", nanoseconds(timing.pumping), (wiring.pumping,)),
-    )
+    ]
 
 
 def detection_step(apparatus: Apparatus) -> Step:

@@ -1,6 +1,6 @@
 """From settings and a scan to the pulse sequence of a tomography run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..model.units import format_quantity
 from .pulses import (
     ANALYSING,
     PREPARING,
+    STEP_NOTES,
     Pulses,
     detection_step,
     expected_counts,
@@ -18,10 +19,11 @@ from .pulses import (
     reset_steps,
 )
 from .sequence import Point, PulseSequence, Ramp, Step
+from .sequence_checks import MOST_SHOTS
 from .settings import Settings
-from .shot import step_starts_ns
+from .shot_plan import plan_shot
 
-MAX_SHOTS = 50_000_000
+REFERENCES = (PointLabel(kind="bright", prepare="-z"), PointLabel(kind="dark", prepare="+z"))
 # RTIO tells two edges of one switch apart only in different coarse cycles.
 _SHORTEST_STEP_NS = 16
 
@@ -48,35 +50,50 @@ def schedule(
 ) -> PulseSequence:
     """Every time and tomography setting, and the bright and dark references."""
     _check_size(scan)
-    shots = _Shots(settings, apparatus)
+    labels = [
+        PointLabel(kind="tomography", time_s=time_s, prepare=prepare, measure=measure)
+        for time_s in played_times_s(scan).tolist()
+        for prepare, measure in scan.settings()
+    ]
+    sequence = schedule_points(settings, apparatus, labels, shots=scan.shots, passes=scan.passes)
+    return sequence._replace(seed=seed)
+
+
+def schedule_points(
+    settings: Settings,
+    apparatus: Apparatus,
+    labels: Sequence[PointLabel],
+    *,
+    shots: int,
+    passes: int,
+) -> PulseSequence:
+    """The model's evolution for each label's time, input and axis, and the references."""
+    maker = _Shots(settings, apparatus)
     bright, dark = expected_counts(apparatus)
     sequence = PulseSequence(
-        points=tuple(map(shots.point, _labels(scan))),
-        shots=scan.shots,
-        passes=min(scan.passes, scan.shots),
+        points=tuple(map(maker.point, (*labels, *REFERENCES))),
+        shots=shots,
+        passes=min(passes, shots),
         origin="evolve",
         ramp=force_ramp(settings),
-        seed=seed,
         bright_counts=bright,
         dark_counts=dark,
         notes=tuple(_notes(settings)),
     )
-    if not shots.pulses.shift_hz:
+    if not maker.pulses.shift_hz:
         return sequence
     # Only now are the dead times known, over which a light-shifted pulse's frame drifts.
-    points = (
-        shots.point(point.label, step_starts_ns(sequence, point, apparatus.lab.wiring))
-        for point in sequence.points
-    )
+    timed = plan_shot(sequence, apparatus.lab.wiring)
+    points = (maker.point(point.label, timed.starts_ns(point)) for point in sequence.points)
     return sequence._replace(points=tuple(points))
 
 
 def _check_size(scan: Scan) -> None:
     total = scan.points * len(scan.settings()) * scan.shots
-    if total > MAX_SHOTS:
+    if total > MOST_SHOTS:
         raise InputError(
             f"scan: {scan.points} points × {len(scan.settings())} settings × {scan.shots} shots "
-            f"make {total:,} shots, and the limit is {MAX_SHOTS:,}; take fewer and merge the runs"
+            f"make {total:,} shots, and the limit is {MOST_SHOTS:,}; take fewer and merge the runs"
         )
     step_s = scan.duration / (scan.points - 1)
     if nanoseconds(step_s) < _SHORTEST_STEP_NS:
@@ -86,21 +103,15 @@ def _check_size(scan: Scan) -> None:
         )
 
 
-def _labels(scan: Scan) -> Iterator[PointLabel]:
-    for time_s in played_times_s(scan).tolist():
-        for prepare, measure in scan.settings():
-            yield PointLabel(kind="tomography", time_s=time_s, prepare=prepare, measure=measure)
-    yield PointLabel(kind="bright", prepare="-z")
-    yield PointLabel(kind="dark", prepare="+z")
-
-
 class _Shots:
     def __init__(self, settings: Settings, apparatus: Apparatus) -> None:
         self.pulses, self._settings = Pulses(apparatus), settings
-        self._reset, self._detect = reset_steps(settings, apparatus), detection_step(apparatus)
+        cooling = [channel for channel in settings.channels if channel.role == "cooling"]
+        self._reset = reset_steps(apparatus, cooling, settings.cooling_s)
+        self._detect = detection_step(apparatus)
         self._lead_hz = settings.drive.frequency_hz - apparatus.qubit_hz
 
-    def point(self, label: PointLabel, starts_ns: dict[str, int] | None = None) -> Point:
+    def point(self, label: PointLabel, starts_ns: Sequence[int] = ()) -> Point:
         """The model's frame turns with the drive, but only while the evolution lasts.
 
         It meets the dark qubit's frame at the origin, and leads it by (ω_d − ω₀)t at the end.
@@ -108,9 +119,9 @@ class _Shots:
         turns, phase = PREPARING[label.prepare]
         prepared_s = analysed_s = 0.0
         if starts_ns:
-            prepared_s = (starts_ns["prepare"] - starts_ns["evolve"]) * 1e-9
-            prepared_s += turns / self.pulses.rabi_hz
-            analysed_s = (starts_ns["analyse"] - starts_ns["evolve"]) * 1e-9
+            prepare_ns, origin_ns, analyse_ns, *_ = starts_ns[len(self._reset) :]
+            prepared_s = (prepare_ns - origin_ns) * 1e-9 + turns / self.pulses.rabi_hz
+            analysed_s = (analyse_ns - origin_ns) * 1e-9
         prepare = self.pulses.step("prepare", turns, phase, at_s=prepared_s)
         evolve = evolution_step(self._settings, nanoseconds(label.time_s))
         turns, phase = ANALYSING[label.measure]
@@ -120,12 +131,9 @@ class _Shots:
 
 
 def _notes(settings: Settings) -> Iterator[tuple[str, str]]:
-    yield "doppler", "Doppler cooling"
-    yield "cooling", "EIT cooling to the bath's steady state"
-    yield "pumping", "optical pumping into |down>"
+    yield from STEP_NOTES
     yield "prepare", "resonant pulse from |down> to the input state"
     yield "evolve", "the spin-boson model: drive, walking standing wave and EIT light"
     yield "analyse", "resonant pulse that turns the measured axis to z"
-    yield "detect", "fluorescence: |down> is bright"
     for channel in settings.channels:
         yield channel.write.device, channel.purpose

@@ -46,7 +46,7 @@ class StudyRun:
         request: Mapping[str, Any],
         overrides: Mapping[str, Any],
     ) -> None:
-        _log_in_utf8()
+        log_in_utf8()
         self._experiment, self._folder = experiment, master_folder
         scheduler = experiment.get_device("scheduler")
         self._rid, self._has_master = scheduler.rid, scheduler.expid is not None
@@ -181,7 +181,7 @@ def _prediction(compilation: Compilation, client: Any) -> Prediction | None:
         return None
 
 
-def _log_in_utf8() -> None:
+def log_in_utf8() -> None:
     """The master reads a worker's output as UTF-8 and stops at the first byte that is not."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and not stream.isatty():

@@ -95,6 +95,7 @@ class TrapSolver:
     def __init__(self) -> None:
         self._solver: Callable[[Any], _Solver] = lru_cache(maxsize=12)(_solver_for)
         self._track = lru_cache(maxsize=40)(_Track)
+        self._solved = lru_cache(maxsize=20_000)(self._solve)
         self._rungs: dict[FloquetSetup | HierarchySetup, int] = {}
 
     def solve(self, passage: Passage, *, horizon_s: float | None = None) -> TrapMap:
@@ -102,12 +103,18 @@ class TrapSolver:
 
         Passages with one `horizon_s`, the longest that is to come, share their truncation.
         """
+        return self._solved(passage, horizon_s)
+
+    def _solve(self, passage: Passage, horizon_s: float | None) -> TrapMap:
         if not passage.forces():
             return TrapMap(_uncoupled_map(passage), 0.0, "spin alone")
         horizon_s = horizon_s or 2.0 ** math.ceil(math.log2(passage.duration_s))
         neglected = nonlinearity(passage, passage_sidebands(passage))
         pulsed = is_pulsed(passage)
-        ladder = [] if pulsed and neglected < TOLERANCE else floquet_ladder(passage, horizon_s)
+        # Echoes probe hot modes through long waits, which is beyond the Fock basis.
+        echo = any(stretch.conditions.drive for stretch in passage.stretches)
+        linear = pulsed and (echo or neglected < TOLERANCE)
+        ladder = [] if linear else floquet_ladder(passage, horizon_s)
         if ladder:
             return self._converged(passage, ladder, 0.0)
         if pulsed:

@@ -1,0 +1,80 @@
+"""The calibrations under real ARTIQ."""
+
+import pytest
+from support.artiq_env import require_artiq
+from support.device_dbs import changed, matching_device_db
+
+from ionbath.compiler.emit import emit
+from ionbath.control.calibration import calibrate, virtual_player
+from ionbath.control.scaffold import init_folder
+from ionbath.hardware.lab import load_lab
+
+pytestmark = pytest.mark.artiq
+
+COMPILE_ALL = """
+import json, pathlib, types
+from artiq.frontend.artiq_run import DummyScheduler
+from artiq.master.databases import DeviceDB
+from artiq.master.worker_db import DatasetManager, DeviceManager
+from ionbath.control.experiment_module import load_experiment
+
+statuses = []
+for path in sorted(pathlib.Path().glob("scan*.py")):
+    devices = DeviceManager(DeviceDB("device_db.py"), {"scheduler": DummyScheduler()})
+    datasets = DatasetManager(types.SimpleNamespace(update=lambda change: None))
+    scan = load_experiment(path.read_text("utf-8"))((devices, datasets, None, {}), checkpoint=False)
+    scan.prepare()
+    scan.run()
+    statuses.append(scan.status)
+print(json.dumps(statuses))
+"""
+STORED = """
+import json
+from artiq.master.databases import DatasetDB
+print(json.dumps({key: entry[1] for key, entry in DatasetDB("dataset_db.mdb").data.raw_view.items()}))
+"""
+
+
+def test_every_kind_of_calibration_kernel_compiles(tmp_path):
+    artiq, lab, kinds = require_artiq(), load_lab("mg-ideal"), {}
+    rehearse = virtual_player(lab)
+
+    def play(source, sequence, believed):
+        kinds.setdefault(tuple(step.name for step in sequence.points[0].steps), sequence)
+        return rehearse(source, sequence, believed)
+
+    # The force's scan has the steps of the one for n̄, and the histograms those of the spectrum.
+    steps = list(calibrate(lab, play, only=["qubit", "modes", "light-shifts", "cooling"]))
+    assert (len(steps), len(kinds)) == (4, 6)
+    for number, sequence in enumerate(kinds.values()):
+        (tmp_path / f"scan{number}.py").write_text(emit(sequence, lab.wiring, {}), "utf-8")
+    (tmp_path / "device_db.py").write_text(f"device_db = {matching_device_db()!r}")
+    # A core without a host compiles in full, and then runs nothing.
+    assert artiq.evaluate(COMPILE_ALL, cwd=tmp_path) == ["not run"] * 6
+
+
+def test_a_calibration_on_the_core_device_persists_and_a_dry_run_does_not(tmp_path):
+    artiq = require_artiq()
+    init_folder(tmp_path)
+    (tmp_path / "lab.toml").write_text('base = "mg-ideal"\nwiring = { initialise = false }')
+    (tmp_path / "true.toml").write_text('base = "lab.toml"\ndetection = { bright = "160000 /s" }')
+    arguments = {"lab": str(tmp_path / "true.toml"), "seed": 1}
+    core = {"type": "local", "module": "support.emulated_core", "class": "EmulatedCore"}
+    devices = changed(
+        matching_device_db(), {"ionbath": None, "core": core | {"arguments": arguments}}
+    )
+    (tmp_path / "device_db.py").write_text(f"device_db = {devices!r}")
+    command = ("artiq_run", "repository/ionbath_calibration.py", "-c", "IonbathDetection")
+
+    artiq.frontend(*command, cwd=tmp_path)
+    assert not (tmp_path / "calibrated.toml").exists()
+    assert artiq.evaluate(STORED, cwd=tmp_path) == {}
+
+    artiq.frontend(*command, "dry_run=False", cwd=tmp_path)
+    lab, stored = load_lab(tmp_path / "calibrated.toml"), artiq.evaluate(STORED, cwd=tmp_path)
+    assert lab.detection.bright == pytest.approx(160_000, rel=0.02)
+    assert [(r.quantity, r.run_id) for r in lab.calibration.records] == [("detection", 0)]
+    rate = stored["ionbath.calibration.detection.bright_rate"]
+    assert rate == pytest.approx(lab.detection.bright, rel=1e-4)
+    assert stored["ionbath.calibration.detection.date"].startswith("20")
+    assert len(list(tmp_path.glob("*/detection.png"))) == 2
