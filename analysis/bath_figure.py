@@ -65,6 +65,6 @@ def _draw_correlation(axes: "Axes", curves: Curves, time: TimeAxis) -> None:
         axes.plot(time(curves.grid), part(asked) / unit.size**2, color=GREY, **_ASKED)
         axes.plot(time(curves.grid), part(achieved) / unit.size**2, c=colour, lw=1.2, label=name)
     axes.set(title="Correlation function", ylabel=f"L(t)/4π² ({unit.name}²)")
-    axes.set_ymargin(0.18)
-    axes.legend(loc="upper right", ncols=2, borderaxespad=0, borderpad=0)
+    axes.set_ymargin(0.2)
+    axes.legend(loc="upper right", ncols=2, borderaxespad=0.3, borderpad=0)
     time.label(axes)

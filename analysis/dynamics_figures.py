@@ -1,6 +1,6 @@
 """The measured dynamics over the twin's curves, and the residuals."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -29,10 +29,17 @@ def draw_points(axes: "Axes", x: np.ndarray, values: np.ndarray, errors: np.ndar
     axes.errorbar(x[known], values[known], errors[known], label="data", **options)
 
 
+def level_line(report: Report, level: str) -> dict[str, Any]:
+    """The level that the data are tested against is solid, and lies under the others."""
+    tested = {"linestyle": "-", "linewidth": 1.5, "zorder": 2}
+    line = {"label": f"twin: {level}", **LEVEL_LINES[level]}
+    return line | tested if level == report.twins[0].level else line
+
+
 def draw_level(axes: "Axes", report: Report, level: str, values: np.ndarray) -> None:
     """A quantity of one level of the twin, on the grid of `report.curves`."""
     x = report.time_axis(report.curves[level].times_s)
-    axes.plot(x, values, label=f"twin: {level}", **LEVEL_LINES[level])
+    axes.plot(x, values, **level_line(report, level))
 
 
 def legend_above(figure: "Figure", axes: "Axes") -> None:
@@ -117,7 +124,7 @@ def states_figure(report: Report) -> "Figure":
         len(prepared), len(measured), size_in=size_in, run_id=report.run_id, sharex=True
     )
     for (row, column), axes in np.ndenumerate(grid):
-        draw_state(axes, report, prepared[row], measured[column])
+        draw_state(axes, report, int(prepared[row]), int(measured[column]))
         axes.set(ylim=(-1.1, 1.1), yticks=(-1, 0, 1))
     return _finished(figure, grid, report)
 

@@ -18,8 +18,9 @@ from .results_file import is_recording, read_recording
 
 MOST_FILES = 200
 
-# Two runs do not share this many photon counts above zero, shot for shot, by chance.
+# Two runs do not share this many photon counts above zero, or uncertain tallies, by chance.
 _TELLING_SHOTS = 100
+_TELLING_ROWS = 20
 # What the dynamics do not depend on. The lab is compared by content, not by its path.
 _INCIDENTAL: dict[str, Any] = {
     "title": True,
@@ -88,7 +89,7 @@ def _refuse_repeat(first: Source, second: Source) -> None:
     """Counting shots twice would shrink the error bars for nothing."""
     one, other = first.recording, second.recording
     if one is None or other is None:
-        same, advice = sorted(first.tallies) == sorted(second.tallies), "give it once"
+        same, advice = _same_table(first.tallies, second.tallies), "give only one"
     elif one.run_key and one.run_key == other.run_key:
         same, advice = True, "give only the one with more shots"
     else:
@@ -97,12 +98,19 @@ def _refuse_repeat(first: Source, second: Source) -> None:
         raise InputError(f"{first.path} and {second.path} hold the same run; {advice}")
 
 
+def _same_table(one: Sequence[Tally], other: Sequence[Tally]) -> bool:
+    """In any order of the rows, or as an earlier save that the other continues."""
+    shorter, longer = sorted((one, other), key=len)
+    telling = sum(0 < row.up < row.shots for row in shorter) >= _TELLING_ROWS
+    return sorted(shorter) == sorted(longer[: len(shorter)] if telling else longer)
+
+
 def _start_alike(one: Recording, other: Recording) -> bool:
     telling = 0
     for mine, theirs in zip(one.visits, other.visits, strict=False):
         if not np.array_equal(mine.counts, theirs.counts):
             return False
-        telling += np.count_nonzero(mine.counts)
+        telling += int(np.count_nonzero(mine.counts))
     return telling >= _TELLING_SHOTS or len(one.visits) == len(other.visits)
 
 

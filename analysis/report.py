@@ -18,7 +18,7 @@ from .inputs import Source
 from .plot_axes import TimeAxis
 from .result import Analysis
 
-_CURVE_POINTS = 801
+_CURVE_POINTS = 1201
 
 
 class Twin(NamedTuple):

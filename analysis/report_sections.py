@@ -43,7 +43,7 @@ class Section(NamedTuple):
 def report_sections(report: Report) -> tuple[Section, ...]:
     """All that follows the verdict. A section with nothing to show is left out."""
     analysis = report.analysis
-    fitted = (tables.parameter_table(analysis.fit),) if analysis.fit else ()
+    fitted = (tables.parameter_table(analysis.fit, report),) if analysis.fit else ()
     sections = (
         Section("Dynamics", tuple(_dynamics(report))),
         Section("Agreement", tuple(_residuals(report)), (tables.twin_table(report),)),

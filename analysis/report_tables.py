@@ -47,7 +47,14 @@ def witness_table(report: Report) -> Table:
 
 
 def twin_table(report: Report) -> Table:
-    titles = ("level", "what it is", "differs from the first by", "BLP", "solver's error", "method")
+    titles = (
+        "level",
+        "what it is",
+        "differs from the first by",
+        "best BLP",
+        "solver's error",
+        "method",
+    )
     rows = [
         (
             level,
@@ -59,12 +66,12 @@ def twin_table(report: Report) -> Table:
         )
         for level, prediction in report.twins
     ]
-    columns = tuple(Column(title, digits=3 if title == "BLP" else 2) for title in titles)
+    columns = tuple(Column(title, digits=3 if title == "best BLP" else 2) for title in titles)
     note = "Differences and errors are the largest in any element of the map at the scan's times."
     return Table("levels", "Levels of the twin", columns, rows, note)
 
 
-def parameter_table(fit: ParameterFit) -> Table:
+def parameter_table(fit: ParameterFit, report: Report) -> Table:
     titles = ("parameter", "unit", "meant", "fitted", "error", "off by", "")
     columns = tuple(
         Column(title, "σ" if title == "off by" else "", 2 if title in ("error", "off by") else 5)
@@ -87,6 +94,11 @@ def parameter_table(fit: ParameterFit) -> Table:
         f"{p_text(fit.agreement.p_value)}. Errors are one sigma with all other parameters free. "
         "Frequencies are ω/2π in the trap."
     )
+    if report.twins and report.twins[0].level == "trap" and "modes" in report.level_differences:
+        note += (
+            " The fit solves level modes, so it also takes up the "
+            f"{readable(report.level_differences['modes'], 2)} by which level trap differs from it."
+        )
     return Table("parameters", "", columns, rows, note)
 
 
@@ -117,8 +129,8 @@ def bath_summary(quality: FitQuality) -> str:
         text += f" and J(ω) to {_percent(quality.density_error)}"
     asked, achieved = quality.reorganisation_hz, quality.achieved_reorganisation_hz
     text += (
-        f" (relative rms). The reorganisation energy is {format_quantity(achieved, 'Hz', 3)}, "
-        f"where {format_quantity(asked, 'Hz', 3)} was asked."
+        " (relative rms). In the trap's units, the reorganisation energy is "
+        f"{format_quantity(achieved, 'Hz', 3)}, where {format_quantity(asked, 'Hz', 3)} was asked."
     )
     if quality.temperature_hz is not None:
         text += f" The bath's kT/h is {format_quantity(quality.temperature_hz, 'Hz', 3)}."

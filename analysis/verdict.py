@@ -29,7 +29,7 @@ class Finding(NamedTuple):
         return f"{self.statement}. {', '.join(filter(None, (self.figure, self.evidence)))}".strip()
 
 
-def findings(report: Report) -> tuple[Finding, Finding, Finding]:
+def findings(report: Report) -> tuple[Finding, ...]:
     """On the agreement with the twin, on BLP and on RHP."""
     analysis = report.analysis
     backflow = _on_witness(
@@ -53,7 +53,15 @@ def findings(report: Report) -> tuple[Finding, Finding, Finding]:
     elif analysis.rhp:
         unit = f" Time unit {format_quantity(analysis.rhp.time_unit_s, 's', 4)}."
         indivisibility = indivisibility._replace(evidence=indivisibility.evidence + unit)
-    return _on_agreement(report), backflow, indivisibility
+    found = (_on_agreement(report), backflow, indivisibility)
+    return tuple(map(_doubted, found)) if analysis.warnings else found
+
+
+def _doubted(finding: Finding) -> Finding:
+    """Drift or faulty pulses can fake any finding, so none is then shown as settled."""
+    if finding.tone != "good":
+        return finding
+    return finding._replace(tone="doubt", evidence=f"{finding.evidence} Mind the warnings.")
 
 
 def p_text(p_value: float) -> str:
@@ -67,7 +75,7 @@ def _on_agreement(report: Report) -> Finding:
     if agreement is None or not agreement.degrees_of_freedom:
         why = "See the notes." if report.study else "Give --study to compare with a prediction."
         return Finding(topic, "neutral", "The data were not compared with a twin", "", why)
-    figure = f"χ²/ν = {agreement.reduced_chi2:.2f}"
+    figure = f"χ²/ν = {agreement.reduced_chi2:.{2 if agreement.reduced_chi2 < 100 else 0}f}"
     evidence = (
         f"{p_text(agreement.p_value)}, {agreement.degrees_of_freedom} degrees of freedom, "
         f"level {report.twins[0].level}."

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..simulator.witness_blp import trace_distances
-from .dynamics_figures import draw_level, draw_points, legend_above
-from .plot_style import INK, LEVEL_LINES, PALE, new_figure, style
+from .dynamics_figures import draw_level, draw_points, legend_above, level_line
+from .plot_style import INK, PALE, new_figure, style
 from .report import Report
 
 if TYPE_CHECKING:
@@ -28,7 +28,9 @@ def draw_distance(axes: "Axes", report: Report) -> None:
 
 @style()
 def distance_figure(report: Report) -> "Figure":
-    figure, ((axes,),) = new_figure(size_in=_SIZE_IN, run_id=report.run_id)
+    """Half a page wide if RHP's figure can stand beside it."""
+    size_in = _SIZE_IN if report.analysis.rhp else (2 * _SIZE_IN[0], _SIZE_IN[1])
+    figure, ((axes,),) = new_figure(size_in=size_in, run_id=report.run_id)
     draw_distance(axes, report)
     report.time_axis.label(axes)
     legend_above(figure, axes)
@@ -45,9 +47,8 @@ def indivisibility_figure(report: Report) -> "Figure":
     if not rhp.kept.all():
         axes.stairs(1.05 * ~rhp.kept, edges, fill=True, color=PALE, label="left out")
     if rhp.twin_rates is not None:
-        level = report.twins[0].level
-        line = {"label": f"twin: {level}", "baseline": None, **LEVEL_LINES[level]}
-        axes.stairs(np.tanh(rhp.twin_rates), edges, **line)
+        line = level_line(report, report.twins[0].level)
+        axes.stairs(np.tanh(rhp.twin_rates), edges, baseline=None, **line)
     middles = (edges[1:] + edges[:-1]) / 2
     axes.plot(middles, np.tanh(rhp.rates), "o", color=INK, markersize=2.8, label="data, plain")
     axes.set(ylabel="tanh g", ylim=(-0.02, 1.05))

@@ -108,7 +108,9 @@ def analyze_files(
     recorded = [source for source in sources if source.recording]
     study = load_study(study) if isinstance(study, str | Path) else study
     beside: list[Level] = ["modes"] if recorded or "target" in overlay else []
-    levels = list(dict.fromkeys([level or ("trap" if recorded else "modes"), *beside, *overlay]))
+    levels: list[Level] = list(
+        dict.fromkeys([level or ("trap" if recorded else "modes"), *beside, *overlay])
+    )
     context, warnings = choose_context(recorded, study, with_settings="trap" in levels)
     if context is None and (level or overlay or fit_parameters):
         raise InputError(f"{sources[0].path}: the twin and the parameter fit need a --study")
@@ -164,7 +166,7 @@ def _solve_twins(
 ) -> tuple[Twin, ...]:
     """The levels that can be solved; one that cannot adds to `warnings` and costs no data."""
     last_s, planned_s = float(times_s[-1]), context.study.target().scan.duration
-    if not context.stored and not planned_s / _SUSPECT_SPAN < last_s < planned_s * _SUSPECT_SPAN:
+    if last_s and not context.stored and not 1 / _SUSPECT_SPAN < last_s / planned_s < _SUSPECT_SPAN:
         warnings.append(
             f"The data end at {format_quantity(last_s, 's', 4)} and the study's scan at "
             f"{format_quantity(planned_s, 's', 4)} in the trap; check the unit of the times."

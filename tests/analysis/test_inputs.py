@@ -33,9 +33,10 @@ def test_dry_runs_of_one_seed_are_not_merged_even_if_one_stopped_early(folder, t
         read_sources([folder / "first.h5", small_run(tmp_path / "again.h5", visits=60)])
 
 
-def test_a_table_saved_in_another_order_is_the_same_run(tmp_path):
+@pytest.mark.parametrize("kept", [slice(None, None, -1), slice(40)])
+def test_a_table_sorted_anew_or_saved_earlier_is_the_same_run(tmp_path, kept):
     header, *rows = count_table(tmp_path / "a.csv", points=3).read_text().splitlines()
-    (tmp_path / "b.csv").write_text("\n".join([header, *reversed(rows)]))
+    (tmp_path / "b.csv").write_text("\n".join([header, *rows[kept]]))
     with pytest.raises(InputError, match=r"a\.csv and .*b\.csv hold the same run"):
         read_sources([tmp_path / "a.csv", tmp_path / "b.csv"])
 

@@ -174,6 +174,12 @@ def test_the_words_follow_the_p_value(resonant, p_value, agreement, backflow):
     assert f"p = {p_value}" in second.evidence
 
 
+def test_a_warning_about_the_data_puts_every_finding_in_doubt(resonant):
+    drifted = replace(resonant, analysis=replace(resonant.analysis, warnings=("drift",)))
+    assert {finding.tone for finding in findings(resonant)} == {"good"}
+    assert {finding.tone for finding in findings(drifted)} == {"doubt"}
+
+
 def test_numbers_are_shown_as_in_a_paper():
     assert [readable(v) for v in (-2.5e-7, 999.7, 1e-9, -0.0)] == ["−2.5×10⁻⁷", "1000", "10⁻⁹", "0"]
     assert Column("", "Hz", 4).shown(-1250.0) == "−1.25 kHz"

@@ -5,6 +5,7 @@ import pytest
 from support.count_files import count_table, edited, resonant_study, small_compilation, small_run
 from support.synthetic_counts import REFERENCE
 
+from ionbath.analysis.report_tables import parameter_table
 from ionbath.control import run_context
 from ionbath.control.analysis_run import analyze_files
 from ionbath.model.errors import InputError
@@ -109,6 +110,26 @@ def test_a_state_scan_is_set_beside_the_twins_value_for_its_own_pair(tmp_path):
     expected = REFERENCE["resonant-200"]["blp"]["z"]
     assert values["blp"]["twin_continuum"] == pytest.approx(expected, rel=0.01)
     assert values["verdict"][2] == "This scan cannot give RHP"
+
+
+def test_the_continuous_bath_is_laid_over_times_that_are_not_the_studys(tmp_path):
+    table = count_table(tmp_path / "counts.csv", tomography="population", points=7)
+    outcome = analyze_files(table, study=resonant_study(), overlay=["target"], out=tmp_path)
+    report = outcome.report
+    assert list(report.curves) == ["modes", "target"]
+    assert report.twins[1].prediction.fine.times_s[-1] == pytest.approx(report.analysis.times_s[-1])
+    # A weakly damped mode is close to its Lorentzian bath, but is not the same.
+    assert 1e-4 < report.bath.dynamics.sigma_z.largest_difference < 0.01
+    assert "Against the continuous bath" in outcome.report_path.read_text(encoding="utf-8")
+
+
+def test_the_parameter_fit_names_the_setting_that_is_off(tmp_path):
+    table = count_table(tmp_path / "counts.csv", tomography="state", points=16)
+    study = resonant_study({"spin.tunneling": "108 kHz"})
+    report = analyze_files(table, study=study, fit_parameters=True).report
+    name, _, meant, fitted, error, *_ = parameter_table(report.analysis.fit, report).rows[0]
+    assert (name, meant) == ("tunneling", 108e3)
+    assert abs(fitted - 100e3) < 3 * error < 8e3
 
 
 def test_without_a_study_markovian_counts_show_nothing(tmp_path):
