@@ -48,7 +48,8 @@ class ChainState:
         lefts = self._left_factors()
         carried = np.stack([np.eye(self._sites[-1].shape[2], dtype=complex)] * 2)
         for site in reversed(range(len(amounts))):
-            branches = _displaced(self._sites[site], carried, complex(amounts[site]))
+            room = _room(self._sites[site].shape[1], abs(amounts[site]), self._smallest)
+            branches = _displaced(self._sites[site], carried, complex(amounts[site]), room)
             self._sites[site], carried = self._compressed(branches, lefts[site])
         self._head = _with_mixed_copy(self._head @ carried)
         self._check_limits()
@@ -93,11 +94,18 @@ def _position_basis(levels: int) -> tuple[np.ndarray, np.ndarray]:
     return np.linalg.eigh(np.diag(np.sqrt(np.arange(1.0, levels)), -1))
 
 
-def _displaced(site: np.ndarray, carried: np.ndarray, amount: complex) -> np.ndarray:
-    """D(±α)·site·carried with room for new levels; shape (2, bond, level, bond)."""
+def _room(levels: int, distance: float, smallest_weight: float) -> int:
+    """Enough levels that a displacement of the top one leaves less than `smallest_weight` above."""
+    added, weight = 1, distance**2 * levels
+    while weight > smallest_weight and added < MAX_LEVELS:
+        added += 1
+        weight *= distance**2 * (levels + added - 1) / added**2
+    return levels + max(added - 1, 1)
+
+
+def _displaced(site: np.ndarray, carried: np.ndarray, amount: complex, room: int) -> np.ndarray:
+    """D(±α)·site·carried; shape (2, bond, room, bond)."""
     left_bond, levels, _ = site.shape
-    spread = abs(amount) * math.sqrt(levels)
-    room = levels + 1 + math.ceil(6 * spread + 2 * abs(amount) ** 2)
     positions, vectors = _position_basis(room)
     # D(α) = Φ exp(i|α|(a + a†)) Φ†, where Φ turns phase space by arg α − π/2.
     turn = np.exp(1j * (np.angle(amount) - np.pi / 2) * np.arange(room))

@@ -54,7 +54,8 @@ def hierarchy_attempts(bath: FeltBath, times: np.ndarray, *, tolerance: float) -
         depth = max(map(sum, tiers))
         # Depth 1 only measures which terms matter.
         if run.maps is not None and depth != 1:
-            name = f"hierarchy of {len(quanta)} matrices, depth {depth}, {quanta.shape[1]} exponentials"
+            size, count = quanta.shape
+            name = f"hierarchy of {size} matrices, depth {depth}, {count} exponentials"
             yield Attempt(run.maps, bath.error + fit.error, name)
         divergences = divergences + 1 if run.maps is None and depth > 8 else 0
         if divergences >= _MAX_DIVERGENCES or depth > _MAX_DEPTH:
