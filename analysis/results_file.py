@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.checkpoint import CHECKPOINT_FORMAT, check_format_version, read_checkpoint
 from ..model.errors import InputError
-from ..model.files import replacing
+from ..model.files import MAX_TABLE_BYTES, replacing
 from ..model.run_log import DATASET_PREFIX
 from ..model.scan import PointLabel
 from .recording import Recording, Visit
@@ -49,8 +49,9 @@ def recording_from_datasets(datasets: Mapping[str, Any], *, name: str = "dataset
     }
     if not values:
         raise InputError(
-            f"{name}: holds no ionbath datasets. For counts from another experiment, give a "
-            "table with the columns time_us, prepare, measure, shots, up"
+            f"{name}: holds no ionbath tomography run (no ionbath datasets). For counts from "
+            "another experiment, give a table with the columns time_us, prepare, measure, "
+            "shots, up"
         )
     with _refusing(name):
         check_format_version(values["format_version"], name)
@@ -95,7 +96,8 @@ def _refusing(name: str) -> Iterator[None]:
     except KeyError as error:
         raise InputError(f"{name}: incomplete, {error} is missing. {way_out}") from None
     except (OSError, ValueError, TypeError, IndexError, AttributeError, RuntimeError) as error:
-        raise InputError(f"{name}: damaged ({str(error)[:200]}). {way_out}") from None
+        cause = " ".join(str(error).split())[:140]
+        raise InputError(f"{name}: damaged ({cause}). {way_out}") from None
 
 
 def _is_hdf5(path: Path) -> bool:
@@ -105,7 +107,7 @@ def _is_hdf5(path: Path) -> bool:
 
 def _is_checkpoint(path: Path) -> bool:
     with path.open("rb") as file:
-        return f'"{CHECKPOINT_FORMAT}"'.encode() in file.read(64)
+        return f'"{CHECKPOINT_FORMAT}"'.encode() in file.readline(MAX_TABLE_BYTES)
 
 
 def _check_size(size: int, path: Path) -> None:

@@ -122,8 +122,8 @@ def _rough_duration(seconds: float) -> str:
 
 
 def _dds(device: str) -> str:
-    """The prefix keeps a device's name from being a keyword or one of the experiment's own."""
-    return f"self.dds_{device}"
+    """A prefix keeps a device's name from being a keyword or one of the experiment's own."""
+    return f"self.{device}" if device.startswith("dds_") else f"self.channel_{device}"
 
 
 def _switches(wiring: Wiring) -> dict[str, str]:

@@ -49,8 +49,9 @@ def _parse_line(line: bytes) -> dict[str, Any] | None:
 
 def check_format_version(version: object, name: str) -> None:
     if version != FORMAT_VERSION:
+        shown = f'"{version}"' if isinstance(version, str) else version
         raise InputError(
-            f"{name}: format version {version}, but this ionbath knows only version "
+            f"{name}: format version {shown}, but this ionbath knows only version "
             f"{FORMAT_VERSION}; upgrade ionbath"
         )
 

@@ -9,8 +9,10 @@ from support.sequences import Lamp, make_sequence, make_wiring
 from ionbath.analysis import results_file
 from ionbath.analysis.results_file import is_recording, read_recording
 from ionbath.compiler.emit import emit
+from ionbath.control.analysis_run import analyze_files
 from ionbath.control.dry_run import dry_run
 from ionbath.model.errors import InputError
+from ionbath.model.scan import PointLabel
 
 DATA = Path(__file__).parents[1] / "data"
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples" / "results"
@@ -77,7 +79,7 @@ def replace(name, value):
         (replace("counts", np.full(140, -1)), "not whole numbers from 0 up"),
         (replace("points", "[{}]"), "damaged"),
         (replace("visits", 3), "damaged"),
-        (lambda datasets: datasets.clear(), "holds no ionbath datasets"),
+        (lambda datasets: datasets.clear(), "holds no ionbath tomography run"),
     ],
 )
 def test_a_damaged_results_file_is_refused(run, tmp_path, change, message):
@@ -122,3 +124,20 @@ def test_results_of_other_experiments_get_a_way_out():
     for path in samples:
         with pytest.raises(InputError, match=r"no ionbath datasets.*give a table"):
             read_recording(path)
+
+
+@pytest.mark.parametrize("name", ["results-v1.h5", "checkpoint-v1.jsonl"])
+def test_stored_files_of_format_version_1_stay_readable(name):
+    """Both are of one run of artiq_run under ARTIQ 8, on the emulated core and the virtual trap."""
+    recording = read_recording(DATA / name)
+    assert (recording.status, recording.shots, recording.dry_run) == ("complete", 1120, False)
+    assert recording.labels[8] == PointLabel(kind="tomography", time_s=2e-6, prepare="+z")
+    assert recording.counts_by_point()[8][:6].tolist() == [0, 18, 0, 18, 23, 0]
+    assert recording.passes_by_point()[8].tolist() == [0] * 20 + [1] * 20
+
+
+def test_a_stored_file_is_enough_for_a_comparison_with_the_twin():
+    outcome = analyze_files(DATA / "results-v1.h5").as_json()
+    assert list(outcome["times_s"]) == pytest.approx([0, 2e-6, 4e-6, 6e-6])
+    assert outcome["level"] == "trap"
+    assert outcome["agreement"]["p_value"] > 0.001

@@ -11,7 +11,11 @@ from support.sequences import QUBIT_FTW, Lamp, make_sequence, make_wiring
 from ionbath.compiler.emit import emit
 from ionbath.compiler.sequence import DdsWrite, Point, PulseSequence, Step
 from ionbath.control.dry_run import dry_run
+from ionbath.control.experiment_module import load_module
+from ionbath.control.virtual_artiq import artiq_stand_ins
+from ionbath.hardware.rtio import Rtio
 from ionbath.hardware.wiring import Wiring
+from ionbath.model import checkpoint, run_log, run_order
 from ionbath.model.errors import InputError
 from ionbath.model.scan import PointLabel
 
@@ -39,6 +43,12 @@ def test_needs_only_artiq_and_numpy():
         "artiq",
         "numpy",
     }
+
+
+@pytest.mark.parametrize("module", [run_order, checkpoint, run_log])
+def test_copied_bookkeeping_finds_all_its_imports(module):
+    loaded = load_module(emit(make_sequence(), WIRING, {}), artiq_stand_ins(Rtio(WIRING, Lamp())))
+    assert {name for name in vars(module) if not name.startswith("__")} <= set(vars(loaded))
 
 
 def test_shared_values_are_named_constants_and_only_the_rest_is_in_the_table():

@@ -110,7 +110,7 @@ def test_between_shots_only_doppler_cooling_is_on_so_a_killed_worker_leaves_the_
 )
 def test_an_abrupt_end_keeps_finished_points_and_shuts_the_switches(error, status, cores, tmp_path):
     leaky = SOURCE.replace(
-        "        self.dds_drive.sw.off()\n\n        # detect", "\n        # detect"
+        "        self.channel_drive.sw.off()\n\n        # detect", "\n        # detect"
     )
     assert leaky != SOURCE
     with pytest.raises(error):

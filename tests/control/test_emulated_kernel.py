@@ -1,19 +1,40 @@
 """The real compiler's output, with the real drivers, in an emulator."""
 
 import json
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
+from pathlib import Path
 
 import pytest
 from support.artiq_env import require_artiq
 from support.sequences import Lamp, make_sequence, make_wiring
 
+from ionbath.analysis.results_file import read_recording
+from ionbath.compiler.compilation import compile_study
 from ionbath.compiler.emit import emit
+from ionbath.control.analysis_run import analyze_files
 from ionbath.control.device_db import device_db_source
 from ionbath.control.dry_run import dry_run
+from ionbath.hardware.lab import load_lab
 from ionbath.hardware.timeline import Event
-from ionbath.hardware.urukul import SELECT_ATTENUATORS, SPI_CONFIG
+from ionbath.hardware.urukul import SELECT_ATTENUATORS, SPI_CONFIG, SpiConfig
+from ionbath.model.study import load_study
+from ionbath.simulator.virtual_trap import VirtualTrap
 
 pytestmark = pytest.mark.artiq
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+# What a lab's database has and a generated one lacks.
+AS_IN_A_LAB = """
+device_db["core"]["arguments"]["target"] = "cortexa9"
+device_db["i2c_switch0"] = local("i2c", "I2CSwitch", address=0xE0)
+device_db["i2c_switch1"] = local("i2c", "I2CSwitch", address=0xE2)
+device_db["eeprom"] = local("kasli_i2c", "KasliEEPROM", port="EEM1")
+for name, entry in list(device_db.items()):
+    if entry.get("class") == "AD9910":
+        entry["arguments"].update(sync_delay_seed="eeprom:64", io_update_delay="eeprom:64")
+        device_db["real_" + name], device_db[name] = entry, "real_" + name
+"""
 
 
 def write_folder(folder, source, wiring, edit=str, **arguments):
@@ -48,9 +69,9 @@ def after_initialisation(events):
 
 @pytest.fixture(scope="module")
 def multi_tone(tmp_path_factory):
-    """Eight coherent, ramped tones on three cards, and a pulse of 3 ns."""
+    """Eight coherent, ramped tones on three cards, with times from 3 ns to 1.9 s."""
     folder, wiring = tmp_path_factory.mktemp("multi_tone"), make_wiring(tones=8)
-    sequence = make_sequence((0, 797, 31_831), tones=8, coherent_tones=True, passes=3)
+    sequence = make_sequence((0, 797, 1_900_000_001), tones=8, coherent_tones=True, passes=3)
     last = sequence.points[-1]
     steps = tuple(s._replace(duration_ns=3) if s.name == "prepare" else s for s in last.steps)
     sequence = sequence._replace(points=(*sequence.points[:-1], last._replace(steps=steps)))
@@ -65,6 +86,21 @@ def test_timeline_equals_the_dry_run_to_the_nanosecond_and_the_bit(multi_tone):
     expected = after_initialisation(dry.timeline.events())
     assert len(expected) > 30_000
     assert after_initialisation(real["events"]) == expected
+
+
+def test_attenuators_are_enabled_on_cards_of_protocol_revision_9(multi_tone):
+    bus = [event for event in multi_tone[0]["events"] if event.channel == "urukul0_cpld.spi"]
+    configurations = [
+        (config.length, word.data >> 32 - config.length)
+        for setting, word in pairwise(bus)
+        if setting.address == SPI_CONFIG != word.address
+        and (config := SpiConfig.from_word(setting.data)).select == 1
+    ]
+    (_, upper), (length, _) = configurations[-2:]
+    if require_artiq().major >= 9:
+        assert (length, upper >> 47 - 28 & 0xF) == (28, 0xF)
+    else:  # It knows only revision 8, whose one word has no such bits.
+        assert length == 24
 
 
 def test_counts_reach_the_host_in_order(multi_tone):
@@ -109,3 +145,36 @@ def test_compiled_kernel_retries_underflows_and_ends_safely_after_an_overflow(tm
     assert sum(count >= 0 for count in real["counts"]) == 70
     assert real["high"] == [wiring.doppler]
     assert real["attenuators"] == [0xA4_C7_CB_CF]
+
+
+def test_counts_fed_back_through_the_compiled_kernel_give_the_predicted_physics(tmp_path):
+    artiq, lab = require_artiq(), load_lab("mg-ideal")
+    changes = {"spin.bias": "40 kHz", "scan.duration": "8 us", "scan.points": 5, "scan.shots": 200}
+    compiled = compile_study(load_study(EXAMPLES / "resonant.toml").with_values(changes), lab)
+    write_folder(tmp_path, compiled.source, lab.wiring, lab="mg-ideal", seed=5)
+    artiq.frontend("artiq_run", "-o", "results.h5", "experiment.py", cwd=tmp_path)
+
+    dry = dry_run(compiled.source, lab.wiring, VirtualTrap(compiled.apparatus, 5)).recording
+    for path in (tmp_path / "results.h5", *tmp_path.glob("*.checkpoint.jsonl")):
+        recording = read_recording(path)
+        assert (recording.status, recording.dry_run) == ("complete", False)
+        assert recording.documents == compiled.documents
+        assert [v.counts.tolist() for v in recording.visits] == [
+            v.counts.tolist() for v in dry.visits
+        ]
+    assert path.suffix == ".jsonl"
+    assert analyze_files(tmp_path / "results.h5").as_json()["agreement"]["p_value"] > 0.01
+
+
+def test_a_study_with_several_tones_compiles_for_a_zynq_with_a_labs_database(tmp_path):
+    artiq, lab = require_artiq(), load_lab("mg-chain")
+    changes = {"options.correct": False, "options.force": True}
+    compiled = compile_study(load_study(EXAMPLES / "three-peaks.toml").with_values(changes), lab)
+    assert len(compiled.settings.tones) > 1
+    two_way = f'device_db["{lab.wiring.pumping}"]["class"] = "TTLInOut"'
+    database = device_db_source(lab.wiring, host=None) + AS_IN_A_LAB + two_way
+    (tmp_path / "device_db.py").write_text(database, encoding="utf-8")
+    (tmp_path / "experiment.py").write_text(compiled.source, encoding="utf-8")
+    done = artiq.frontend("artiq_run", "-o", "results.h5", "experiment.py", cwd=tmp_path)
+    assert "The kernel compiled but did not run" in done.stderr
+    assert read_recording(tmp_path / "results.h5").status == "not run"
