@@ -12,7 +12,7 @@ from .agreement import ErrorModel, compare
 from .blp_witness import blp_witness
 from .cells import Cells, tabulate
 from .cross_fit import split_shots, witness_grid
-from .drift import find_drifts
+from .drift import compare_runs, find_drifts
 from .measurements import Measurements, PhotonRun
 from .parameter_fit import fit_parameters
 from .pulses import DEFAULT_PULSE_ERROR_RAD, Pulses
@@ -50,9 +50,10 @@ def analyze(
     _check_options(len(times_s), time_unit_s, twin_maps, twin_error, pulse_error_rad)
     runs = [run for run in measurements.runs if isinstance(run, PhotonRun)]
     readouts = tuple(calibrate_readout(run) for run in runs)
-    drifts = tuple(d for pair in zip(runs, readouts, strict=True) for d in find_drifts(*pair))
     start = check_start(tabulate(measurements, readouts), Pulses.nominal(pulse_error_rad))
     cells, pulses = start.cells, start.pulses
+    drifts = tuple(d for pair in zip(runs, readouts, strict=True) for d in find_drifts(*pair))
+    drifts += tuple(compare_runs(cells, [run.name for run in runs]))
     tomography = reconstruct(cells, pulses)
 
     grid, blp, rhp = witness_grid(cells, pulses), None, None

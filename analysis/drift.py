@@ -1,20 +1,23 @@
-"""Whether a run changed from pass to pass."""
+"""Whether a run changed from pass to pass, and whether merged runs belong together."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .cells import Cells
 from .measurements import CountedPoint, PhotonRun
 from .readout import Readout
 
 FLAG_BELOW = 1e-3
+BETWEEN_RUNS = "dynamics against the last run"
 _WHAT = {"bright": "bright reference", "dark": "dark reference", "tomography": "dynamics"}
 
 
 class Drift(NamedTuple):
-    """The test that one part of a run was the same in every pass."""
+    """The test that one part of a run stayed the same."""
 
     run: str
     what: str
@@ -42,6 +45,27 @@ def find_drifts(run: PhotonRun, readout: Readout) -> list[Drift]:
             p_value = float(special.chdtrc(freedom, chi2)) if freedom else 1.0
             drifts.append(Drift(run.name, what, p_value))
     return drifts
+
+
+def compare_runs(cells: Cells, names: Sequence[str]) -> list[Drift]:
+    """Each of the first parts of `cells`, which have these names, against the last part."""
+    *others, last = (Cells(cells.times_s, (part,)) for part in cells.parts)
+    return [
+        Drift(name, BETWEEN_RUNS, _p_value_of_difference(run, last, cells.bloch))
+        for name, run in zip(names, others, strict=False)
+        if np.any((run.shots > 0) & (last.shots > 0))
+    ]
+
+
+def _p_value_of_difference(one: Cells, other: Cells, bloch: np.ndarray) -> float:
+    """χ² of the difference, after the two read-outs have moved within their errors."""
+    both = (one.shots > 0) & (other.shots > 0)
+    sigma = np.sqrt(sum(run.variance(bloch) + run.resolution**2 for run in (one, other)))[both]
+    residuals = (one.bloch - other.bloch)[both] / sigma
+    shifts = np.concatenate([run.readout_shifts(bloch) for run in (one, other)])[:, both] / sigma
+    along = shifts @ residuals
+    absorbed = along @ np.linalg.solve(np.eye(len(shifts)) + shifts @ shifts.T, along)
+    return float(special.chdtrc(len(sigma), max(residuals @ residuals - absorbed, 0)))
 
 
 def _values_by_count(kind: str, readout: Readout) -> np.ndarray:

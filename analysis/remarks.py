@@ -7,7 +7,7 @@ import numpy as np
 from ..model.units import format_quantity
 from .blp_witness import BlpWitness
 from .cross_fit import LEAST_SHOTS
-from .drift import Drift
+from .drift import BETWEEN_RUNS, Drift
 from .measurements import Measurements, TallyRun
 from .parameter_fit import FittedParameter, ParameterFit
 from .readout import POOR_FIT, Readout
@@ -100,7 +100,12 @@ def warnings(
                 f"(p = {readout.fit_p_value:.1g}); their histograms are used as they are."
             )
     for drift in drifts:
-        if drift.flagged:
+        if drift.flagged and drift.what == BETWEEN_RUNS:
+            yield (
+                f"{drift.run} disagrees with the last of the merged runs "
+                f"(p = {drift.p_value:.1g}); the results are averages over both."
+            )
+        elif drift.flagged:
             yield (
                 f"{drift.run}: the {drift.what} drifted between passes (p = {drift.p_value:.1g}); "
                 "the results are averages over that drift."

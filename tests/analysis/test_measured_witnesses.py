@@ -41,7 +41,7 @@ def test_the_best_pair_is_found_off_the_axes():
 
 
 def test_eternal_non_markovianity_shows_in_rhp_alone():
-    """Hall et al., Phys. Rev. A 89, 042120: one decay rate is negative, yet nothing flows back."""
+    """With the decay rates 1, 1 and −tanh t no step is divisible, yet nothing flows back."""
     times = np.linspace(0, 1, 21)
     across = (1 + np.exp(-2 * times)) / 2
     found = analysed(diagonal(times, across, across, np.exp(-2 * times)), 20_000)

@@ -85,6 +85,13 @@ def test_merged_runs_keep_their_own_read_out():
     assert np.abs(cells.bloch - (2 * chances(CASE.maps) - 1)).max() < 0.06
 
 
+@pytest.mark.parametrize(("name", "warned"), [("amplitude damping", False), ("dephasing", True)])
+def test_merged_runs_that_differ_are_flagged(name, warned):
+    other = photon_run(dynamics(name, 3), 3000, np.random.default_rng(5), references=200, name="b")
+    found = analyze(Measurements((*other.runs, run_of(3000, references=200))))
+    assert any("b disagrees with the last of the merged" in w for w in found.warnings) == warned
+
+
 def test_one_wild_count_changes_nothing():
     run = run_of()
     wild = changed(run, "dark", lambda point: np.append(5000, point.photons[1:]))
