@@ -18,6 +18,8 @@ from ionbath.model.errors import InputError
 WIRING = make_wiring()
 SEQUENCE = make_sequence(shots=20, passes=4)
 SOURCE = emit(SEQUENCE, WIRING, {"study": "{}"})
+# With the drive left on after the analysis pulse, only a clean-up can shut it.
+LEAKY = SOURCE.replace("self.channel_drive.sw.off()\n\n        # detect", "\n        # detect")
 BLOCK_SHOTS = 6 * 5 + 2 * 20
 
 
@@ -109,15 +111,24 @@ def test_between_shots_only_doppler_cooling_is_on_so_a_killed_worker_leaves_the_
     ("error", "status"), [(KeyboardInterrupt, "interrupted"), (ZeroDivisionError, "failed")]
 )
 def test_an_abrupt_end_keeps_finished_points_and_shuts_the_switches(error, status, cores, tmp_path):
-    leaky = SOURCE.replace(
-        "        self.channel_drive.sw.off()\n\n        # detect", "\n        # detect"
-    )
-    assert leaky != SOURCE
     with pytest.raises(error):
-        dry_run(leaky, WIRING, Meddler(2 * BLOCK_SHOTS + 3, fail(error)), tmp_path / "results.h5")
+        dry_run(LEAKY, WIRING, Meddler(2 * BLOCK_SHOTS + 3, fail(error)), tmp_path / "results.h5")
     recording = read_recording(tmp_path / "results.h5")
     assert (recording.status, recording.shots) == (status, 2 * BLOCK_SHOTS)
     assert not recording.finished.any()
+    assert high(cores[0]) == {WIRING.doppler}
+
+
+@pytest.mark.parametrize("kernel_cleans_up", [True, False])
+def test_the_kernel_shuts_the_switches_at_once_and_the_host_if_it_could_not(
+    kernel_cleans_up, cores, monkeypatch
+):
+    on_at_disconnect = []
+    monkeypatch.setattr(Core, "close", lambda core: on_at_disconnect.append(high(cores[0])))
+    cut_off = LEAKY.replace("finally:\n            self.idle()", "finally:\n            pass")
+    with pytest.raises(KeyboardInterrupt):
+        dry_run(LEAKY if kernel_cleans_up else cut_off, WIRING, Meddler(3, fail(KeyboardInterrupt)))
+    assert ("drive" in on_at_disconnect[0]) != kernel_cleans_up
     assert high(cores[0]) == {WIRING.doppler}
 
 
