@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+#: A relative error below this is neither drawn nor spelled out.
+NEGLIGIBLE_ERROR = 1e-4
+
 _ASKED: dict[str, Any] = {"linewidth": 3.5, "alpha": 0.3, "solid_capstyle": "butt"}
 
 
@@ -34,14 +37,21 @@ def bath_figure(quality: FitQuality, *, run_id: str = "") -> "Figure":
         curves = quality.dynamics.sigma_z
         _draw_pair(last, time(curves.grid), curves.asked, curves.achieved)
         last.set(title="Spin dynamics from |↑⟩", ylabel=r"$\langle\sigma_z\rangle$")
+        time.label(last)
+    elif quality.correlation_error >= NEGLIGIBLE_ERROR:
+        _draw_error(last, quality.correlation, time)
     else:
-        curves = quality.correlation
-        share = np.abs(curves.achieved - curves.asked) / (np.abs(curves.asked).max() or 1.0)
-        last.plot(time(curves.grid), 100 * share, color=INK, linewidth=1)
-        last.set(title="Error of the correlation function", ylabel="% of the largest |L|")
-        last.set_ylim(0, max(1.0, 110 * share.max()))
-    time.label(last)
+        correlation.set_subplotspec(last.get_gridspec()[1, :])
+        last.remove()
     return figure
+
+
+def _draw_error(axes: "Axes", curves: Curves, time: TimeAxis) -> None:
+    share = np.abs(curves.achieved - curves.asked) / (np.abs(curves.asked).max() or 1.0)
+    axes.plot(time(curves.grid), 100 * share, color=INK, linewidth=1)
+    axes.set(title="Error of the correlation function", ylabel="% of the largest |L|")
+    axes.set_ylim(bottom=0)
+    time.label(axes)
 
 
 def _draw_pair(axes: "Axes", x: np.ndarray, asked: np.ndarray, achieved: np.ndarray) -> None:

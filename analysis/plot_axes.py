@@ -64,6 +64,6 @@ def label_frequencies(axes: "Axes", unit: Unit, scale: float) -> None:
 
 def _along_the_top(axes: "Axes", factor: float, label: str) -> None:
     top = axes.secondary_xaxis(
-        "top", (lambda x: np.multiply(x, factor), lambda x: np.divide(x, factor))
+        "top", functions=(lambda x: np.multiply(x, factor), lambda x: np.divide(x, factor))
     )
     top.set_xlabel(label)

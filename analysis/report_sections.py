@@ -134,6 +134,7 @@ def _timeline(report: Report) -> Iterator[Plot]:
         )
         caption = (
             f"{example.description} Widths grow as the logarithm of the duration; the ruler shows "
-            "the true proportions. Blue: DDS channels. Orange: TTL outputs."
+            "the true proportions. Ramps count as stretches of their own. "
+            "Blue: DDS channels. Orange: TTL outputs."
         )
         yield Plot("timeline", figure, caption)

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 from ..model.fit_quality import FitQuality
 from ..model.units import HZ_PER_KELVIN, format_quantity, unit_size
+from .bath_figure import NEGLIGIBLE_ERROR
 from .cross_fit import Witness
 from .inputs import Source
 from .parameter_fit import ParameterFit
@@ -145,7 +146,8 @@ def bath_summary(quality: FitQuality) -> str:
 
 
 def _percent(fraction: float) -> str:
-    return f"{readable(100 * fraction, 2)} %" if fraction >= 1e-4 else "better than 0.01 %"
+    bound = "" if fraction >= NEGLIGIBLE_ERROR else "better than "
+    return f"{bound}{readable(100 * max(fraction, NEGLIGIBLE_ERROR), 2)} %"
 
 
 def readout_table(report: Report) -> Table:

@@ -87,7 +87,9 @@ def _draw_stretches(axes: "Axes", edges_ns: np.ndarray, positions: np.ndarray, r
             axes.text((left + right) / 2, top - 0.1, text, size=7.5, ha="center", rotation=turn)
     axes.set(xlim=(0, 1), ylim=(ruler, top), xticks=[])
     total_ms = edges_ns[-1] * 1e-6
-    scale = axes.secondary_xaxis("bottom", (lambda x: x * total_ms, lambda t: t / total_ms))
+    scale = axes.secondary_xaxis(
+        "bottom", functions=(lambda x: x * total_ms, lambda t: t / total_ms)
+    )
     scale.set_xlabel("time in the shot, to scale (ms)")
 
 

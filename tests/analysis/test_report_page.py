@@ -128,7 +128,7 @@ def test_curves_and_points_are_the_elements_that_their_labels_name(resonant):
 def test_the_bath_is_drawn_in_the_units_that_its_axes_name():
     target = resonant_study().target()
     model = small_compilation().settings.model.model_copy(update={"modes": target.modes})
-    density, _, correlation, _ = bath_figure(assess_fit(target, model)).axes
+    density, _, correlation = bath_figure(assess_fit(target, model)).axes
     # The peak of J is λ²/κ, and L(0) is λ²(2n̄ + 1).
     assert density.get_ylabel() == "J(ω)/2π (MHz)"
     assert drawn(density, "achieved")[1].max() == pytest.approx(100**2 / 1.25 / 1000, rel=1e-3)
