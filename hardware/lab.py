@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ..model.errors import InputError
 from ..model.files import read_text, read_toml
@@ -91,17 +91,21 @@ class Lab(Frozen):
             yield f"eit.{n}.probe.device", pair.probe.device
         yield from ((f"noise.{n}.device", item.device) for n, item in enumerate(self.noise))
 
+    @field_validator("wiring")
+    @classmethod
+    def _wire_the_drives_shutter(cls, wiring: Wiring, known: ValidationInfo) -> Wiring:
+        beams = known.data["drive"].beams if "drive" in known.data else None
+        if beams is None or beams.shutter in wiring.shutters:
+            return wiring
+        return wiring.with_values({"shutters": [*wiring.shutters, beams.shutter]})
+
     @model_validator(mode="after")
-    def _each_device_has_one_job(self) -> Self:
+    def _each_channel_has_one_job(self) -> Self:
         wired = [channel.device for channel in self.wiring.dds]
+        taken: dict[str, str] = {}
         for key, device in self.dds_uses():
             if device not in wired:
                 raise InputError(f'{key} = "{device}" is not in wiring.dds; add it there')
-        ttls = ("doppler", "pumping", "detection", "counter")
-        uses = [*self.dds_uses(), *((f"wiring.{key}", getattr(self.wiring, key)) for key in ttls)]
-        uses += [("drive.beams.shutter", self.drive.beams.shutter)] if self.drive.beams else []
-        taken: dict[str, str] = {}
-        for key, device in uses:
             if device in taken:
                 raise InputError(
                     f'{key} and {taken[device]} are both "{device}"; give each its own'

@@ -2,7 +2,7 @@ import codecs
 
 import numpy as np
 import pytest
-from support.labs import apparatus_with, planned
+from support.labs import RAMAN_DRIVE, apparatus_with, planned
 
 from ionbath.hardware.apparatus import Apparatus
 from ionbath.hardware.lab import Lab, built_in_labs, lab_text, load_lab
@@ -58,6 +58,13 @@ def test_a_lab_saved_on_windows_reads_the_same(tmp_path, mark, encoding):
     path = tmp_path / "mg-realistic.toml"
     path.write_bytes(mark + lab_text("mg-realistic").replace("\n", "\r\n").encode(encoding))
     assert load_lab(path) == load_lab("mg-realistic")
+
+
+def test_a_raman_drives_shutter_joins_the_wiring_once():
+    lab = load_lab("mg-ideal").with_values(RAMAN_DRIVE)
+    assert lab.with_values({}).wiring.shutters == ("ttl_drive",)
+    with pytest.raises(InputError, match='"ttl_pumping" is used 2 times'):
+        lab.with_values({"drive.beams.shutter": "ttl_pumping"})
 
 
 def test_a_new_species_is_data(overlay):
