@@ -23,6 +23,7 @@ from .fit_objective import (
     FREQUENCY,
     NBAR,
     CorrelationObjective,
+    Objective,
     as_modes,
     as_rows,
     objective_for,
@@ -35,6 +36,7 @@ from .words import hertz
 #: Without a tolerance in the study, the fit aims at the first and is refused past the second.
 DEFAULT_AIM, DEFAULT_REFUSAL = 0.05, 0.25
 _THERMAL_SHARE = 0.1
+_POLISHING_STEPS = 1500
 # A further mode has to remove this share of the error to be worth its cost.
 _SMALLEST_GAIN = 0.02
 _IDLE_MODE = DampedMode(frequency_hz=0.0, coupling_hz=0.0, damping_hz=1e3, nbar=0.05)
@@ -53,7 +55,7 @@ class BathFit:
     relative_error: float
     """The root of the objective over that of the target alone."""
     limit: str = ""
-    """What keeps the fit from being closer."""
+    """What keeps the fit from meeting its aim; empty if it does."""
     warnings: tuple[str, ...] = ()
 
 
@@ -75,8 +77,8 @@ def fit_target(
 ) -> BathFit:
     """`fit_bath` for a target made in Python, whose bath may come from any function."""
     options = options or FitOptions()
-    fit = _cached_fit(target, options, apparatus and apparatus.lab)
-    if fit.relative_error <= (options.tolerance or DEFAULT_AIM):
+    fit = _cached_fit(target, options, apparatus and apparatus.lab)  # pyright: ignore[reportArgumentType]
+    if fit.relative_error <= _aim(options):
         return fit
     count = len(fit.model.modes)
     shortfall = (
@@ -101,6 +103,10 @@ def _cached_fit(target: Target, options: FitOptions, lab: Lab | None) -> BathFit
         return _free_fit(target, options) if lab is None else _lab_fit(target, options, lab)
 
 
+def _aim(options: FitOptions) -> float:
+    return options.tolerance or DEFAULT_AIM
+
+
 def _model(target: Target, modes: tuple[DampedMode, ...]) -> SpinBoson:
     return SpinBoson(tunneling_hz=target.tunneling_hz, bias_hz=target.bias_hz, modes=modes)
 
@@ -121,14 +127,12 @@ def _fewest(
     for item in progress(islice(found, most), "Fitting modes", total=most):
         if options.modes or not kept or error(item) < (1 - _SMALLEST_GAIN) * error(kept[-1]):
             kept.append(item)
-        if not options.modes and error(item) <= (options.tolerance or DEFAULT_AIM):
+        if not options.modes and error(item) <= _aim(options):
             return item
     return kept[-1]
 
 
-def _count_limit(count: int, error: float, options: FitOptions) -> str:
-    if error <= (options.tolerance or DEFAULT_AIM):
-        return ""
+def _count_limit(count: int, options: FitOptions) -> str:
     if options.modes:
         return f"the number of modes, fit.modes = {options.modes}; raise it"
     if count == options.max_modes:
@@ -136,15 +140,21 @@ def _count_limit(count: int, error: float, options: FitOptions) -> str:
     return "the Lorentzian shape of a damped mode: more of them hardly help"
 
 
+def _two_sided(objective: Objective, options: FitOptions) -> bool:
+    allowed = options.negative_frequencies
+    return objective.feels_temperature if allowed is None else allowed
+
+
 def _free_fit(target: Target, options: FitOptions) -> BathFit:
     if (given := _given_modes(target, options)) is not None:
         return BathFit(_model(target, given), None, 0.0)
     objective = objective_for(target, options)
-    search = FreeSearch(objective, negative_frequencies=options.negative_frequencies)
-    rows = _fewest(search.grow(), objective.error, options)
+    search = FreeSearch(objective, negative_frequencies=_two_sided(objective, options))
+    rows = search.refined(_fewest(search.grow(), objective.error, options), _POLISHING_STEPS)
+    rows = rows[np.argsort(rows[:, FREQUENCY])]
     if not objective.feels_temperature:
-        rows[:, NBAR] = thermal_nbar(target.bath, rows[:, FREQUENCY])
-    limit = _count_limit(len(rows), objective.error(rows), options)
+        rows[:, NBAR] = thermal_nbar(target.bath, rows[:, FREQUENCY]) * (rows[:, FREQUENCY] > 0)
+    limit = _count_limit(len(rows), options) if objective.error(rows) > _aim(options) else ""
     model = _model(target, as_modes(rows))
     return BathFit(model, None, objective.error(rows), limit, _doubts(target, options, rows))
 
@@ -155,31 +165,36 @@ def _lab_fit(target: Target, options: FitOptions, lab: Lab) -> BathFit:
         return exact
     if given is not None:
         options = options.model_copy(update={"objective": "correlation"})
-    search = LabSearch(
-        objective_for(target, options, thermal_share=_THERMAL_SHARE),
-        apparatus,
-        target.scan.duration,
-        negative_frequencies=options.negative_frequencies,
-    )
+    objective = objective_for(target, options, thermal_share=_THERMAL_SHARE)
+    two_sided = _two_sided(objective, options)
+    search = LabSearch(objective, apparatus, target.scan.duration, negative_frequencies=two_sided)
     tones, error = sum(search.capacities), objective_for(target, options).error
     if given is not None and len(given) <= tones:
         problem, design = search.keeping(as_rows(given))
     else:
         if given is None and (options.modes or 0) > tones:
             raise InputError(f"fit.modes = {options.modes}, but {_tone_limit(search, lab)}")
-        aim = 0.0 if options.modes else options.tolerance or DEFAULT_AIM
+        aim = 0.0 if options.modes else _aim(options)
         designs = search.grow(options.modes or options.max_modes, aim)
         best = _fewest(designs, lambda design: error(design.modes), options)
         problem, design = search.finished(best)
     rows = problem.playable_modes(design)
-    limit = binding_limit(problem, design, widest_hz=search.widest_hz)
-    if not limit and len(rows) == tones:
-        limit = f"the number of tones: {_tone_limit(search, lab)}"
-    limit = limit or _count_limit(len(rows), error(rows), options)
-    warnings = (*_departures(problem, design), *_doubts(target, options, rows))
-    return BathFit(
-        _model(target, as_modes(rows)), problem.layout(design), error(rows), limit, warnings
-    )
+    warnings = [*_departures(problem, design), *_doubts(target, options, rows)]
+    if given is not None and len(given) > tones:
+        warnings.append(f"the {len(given)} modes were merged, as {_tone_limit(search, lab)}")
+    limit = _lab_limit(search, problem, design, options) if error(rows) > _aim(options) else ""
+    model = _model(target, as_modes(rows))
+    return BathFit(model, problem.layout(design), error(rows), limit, tuple(warnings))
+
+
+def _lab_limit(
+    search: LabSearch, problem: DesignProblem, design: Design, options: FitOptions
+) -> str:
+    if limit := binding_limit(problem, design, widest_hz=search.widest_hz):
+        return limit
+    if len(design.slots) == sum(search.capacities):
+        return f"the number of tones: {_tone_limit(search, problem.cooling.apparatus.lab)}"
+    return _count_limit(len(design.slots), options)
 
 
 def _exact_fit(
@@ -231,7 +246,7 @@ def _doubts(target: Target, options: FitOptions, rows: np.ndarray) -> tuple[str,
     if options.objective != "density":
         return ()
     error = CorrelationObjective(target).error(rows)
-    if error <= 2 * (options.tolerance or DEFAULT_AIM):
+    if error <= 2 * _aim(options):
         return ()
     return (
         f"these modes fit J, but their L(t), which the spin feels, errs by {error:.2g}; "

@@ -22,7 +22,7 @@ from .fit_objective import (
     modes_correlation,
 )
 
-_QUICK_QUANTA, _QUICK_PERIODS = 1.5, 25
+_QUICK_QUANTA, _QUICK_PERIODS = 1.0, 15
 _DYNAMICS_TIMES = 201
 _DYNAMICS_TOLERANCE = 4e-3
 

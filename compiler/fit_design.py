@@ -13,7 +13,7 @@ from .fit_objective import DAMPING, FREQUENCY, NBAR, WEIGHT, Objective
 from .settings import Layout, Route
 
 # The rest of the Raman power is left for the compiler's corrections.
-POWER_SHARE = 0.7
+_POWER_SHARE = 0.7
 _POWER_STIFFNESS = 3.0
 # Asked rates and occupations count even where the run is too short to feel them.
 _INSISTENCE = 0.03
@@ -64,6 +64,10 @@ class DesignProblem:
     def damped(self) -> bool:
         return self.asked is None or bool(self.asked[:, DAMPING].any())
 
+    @property
+    def power_share(self) -> float:
+        return _POWER_SHARE if self.asked is None else 0.99
+
     def side_effects(
         self, slots: tuple[Slot, ...], modes: np.ndarray, damping_hz: np.ndarray, nbar: np.ndarray
     ) -> SideEffects:
@@ -101,7 +105,7 @@ class DesignProblem:
         penalties = [
             self.caution * effects.cross_talk.sum(axis=-1, keepdims=True),
             self.caution * effects.motion / count**0.5,
-            _POWER_STIFFNESS * np.log((effects.power / POWER_SHARE).clip(min=1)),
+            _POWER_STIFFNESS * np.log((effects.power / self.power_share).clip(min=1)),
         ]
         if self.asked is None or not self.damped:
             slowest = damping_hz[..., own].clip(1e-9, _SLOWEST_DAMPING_HZ)
@@ -160,8 +164,7 @@ class DesignProblem:
 
     def playable_modes(self, design: Design) -> np.ndarray:
         """The rows, weakened if they need more than the Raman power that a fit may use."""
-        share = 1.0 if self.asked is not None else 1.05 * POWER_SHARE
-        excess = (self.effects_of(design).power / share).clip(min=1)
+        excess = (self.effects_of(design).power / self.power_share).clip(min=1)
         modes = design.modes.copy()
         modes[:, WEIGHT] /= excess[[slot.beam_pair for slot in design.slots]]
         return modes

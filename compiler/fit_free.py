@@ -27,7 +27,7 @@ class FreeSearch:
         self, objective: Objective, *, negative_frequencies: bool = True, widest_hz: float = np.inf
     ) -> None:
         self._objective, self._widest_hz = objective, widest_hz
-        self._two_sided = negative_frequencies and objective.feels_temperature
+        self._two_sided = negative_frequencies
         self._grid = self._candidate_modes()
         self._grid_terms = objective.terms(self._grid)
 
@@ -127,14 +127,14 @@ def minimum(
     high: np.ndarray,
     steps: int,
 ) -> np.ndarray:
-    """Bounded least squares from `start`, in at most `steps` evaluations."""
+    """Bounded least squares from `start`, in at most `steps` evaluations; few are a rough look."""
     return least_squares(
         residual,
         start.clip(low, high),
         jacobian,  # pyright: ignore[reportArgumentType]
         (low, high),
         max_nfev=steps,
-        ftol=1e-4,
+        ftol=1e-7 if steps >= _FINAL_STEPS else 1e-4,
         xtol=1e-10,
         gtol=1e-14,
     ).x

@@ -4,32 +4,31 @@ from functools import partial
 
 import numpy as np
 
-from .fit_design import POWER_SHARE, Design, DesignProblem
+from .fit_design import Design, DesignProblem
 from .fit_free import FreeSearch
 from .fit_objective import DAMPING, FREQUENCY, NBAR, WEIGHT
 from .words import hertz
 
 # A limit binds if lifting it removes more than this share of the error.
 _WORTHWHILE = 0.2
+_SMALLER = "choose a smaller scale, so that the whole model is slower"
 _hertz = partial(hertz, digits=3)
 
 
 def binding_limit(problem: DesignProblem, design: Design, *, widest_hz: float) -> str:
-    """Lift each limit in turn and name the one that helps most; empty if none helps much."""
+    """A bound that a tone sits on, or else the limit whose lifting helps most, if any does."""
+    if bound := _active_bound(problem, design):
+        return bound
     objective, modes = problem.objective, problem.playable_modes(design)
     held = (FREQUENCY, WEIGHT) if problem.asked is not None else ()
     free = FreeSearch(objective, negative_frequencies=problem.negative_frequencies)
-    tones = modes.copy()
-    if problem.asked is None:
-        tones = free.refined(modes, 40, held=(DAMPING, NBAR))
-    else:
-        tones[:, WEIGHT] = problem.asked[:, WEIGHT]
+    tones = modes if held else free.refined(modes, 40, held=(DAMPING, NBAR))
     # κ and n̄ are judged by what they add once the tones are free.
     rates = free.refined(tones, 40, held=(*held, NBAR))
     occupations = free.refined(tones, 40, held=(*held, DAMPING))
     error, tone_error = objective.error(modes), objective.error(tones)
     gains = {
-        _tone_limit(problem, design): error - tone_error,
+        f"the cross-talk of the tones on other modes; {_SMALLER}": error - tone_error,
         _rate_limit(modes, rates, widest_hz): tone_error - objective.error(rates),
         _occupation_limit(problem, modes, occupations): tone_error - objective.error(occupations),
     }
@@ -37,23 +36,22 @@ def binding_limit(problem: DesignProblem, design: Design, *, widest_hz: float) -
     return limit if problem.asked is not None or gains[limit] > _WORTHWHILE * error else ""
 
 
-def _tone_limit(problem: DesignProblem, design: Design) -> str:
+def _active_bound(problem: DesignProblem, design: Design) -> str:
     effects, names = problem.effects_of(design), problem.cooling.apparatus.modes
-    smaller = "choose a smaller scale, so that the whole model is slower"
-    if effects.power.max() > 0.98 * POWER_SHARE:
+    if effects.power.max() > 0.98 * problem.power_share:
         pair = int(effects.power.argmax())
         largest = max(s.largest_coupling_hz for s in design.slots if s.beam_pair == pair)
         return (
             f"the power of raman.{pair}, which gives a coupling of {_hertz(largest)} at most; "
-            f"raise it, or {smaller}"
+            f"raise it, or {_SMALLER}"
         )
     for slot, frequency_hz in zip(design.slots, design.modes[:, FREQUENCY], strict=True):
-        if abs(frequency_hz) > 0.98 * slot.largest_detuning_hz:
+        if problem.asked is None and abs(frequency_hz) > 0.98 * slot.largest_detuning_hz:
             return (
                 f"the spacing of the normal modes, which keeps the tone on {names[slot.mode].name} "
-                f"within {_hertz(slot.largest_detuning_hz)}; {smaller}"
+                f"within {_hertz(slot.largest_detuning_hz)}; {_SMALLER}"
             )
-    return f"the cross-talk of the tones on other modes ({effects.cross_talk.sum():.2g}); {smaller}"
+    return ""
 
 
 def _rate_limit(modes: np.ndarray, wanted: np.ndarray, widest_hz: float) -> str:

@@ -98,13 +98,13 @@ class CorrelationObjective(Objective):
         return angular(self._window_s) * (modes[:, DAMPING] + 1j * (centres - self._frequencies))
 
     def terms(self, modes: np.ndarray) -> np.ndarray:
-        absorbed, emitted = self._weights * _ramp_transform(self._exponents(modes))[0].real
+        absorbed, emitted = self._weights * np.real(_ramp_transform(self._exponents(modes))[0])
         return absorbed + modes[:, NBAR] * (absorbed + emitted)
 
     def jacobian(self, modes: np.ndarray) -> np.ndarray:
         values, slopes = _ramp_transform(self._exponents(modes))
         shares = np.array([modes[:, NBAR] + 1, modes[:, NBAR]])[:, None]
-        values = self._weights * values.real
+        values = self._weights * np.real(values)
         slopes = self._weights * slopes * shares * modes[:, WEIGHT] * angular(self._window_s)
         derivatives = (
             slopes[1].imag - slopes[0].imag,
@@ -133,7 +133,8 @@ class DensityObjective(Objective):
             )
         self.band_hz = bath.band_hz(0.95)
         self.highest_hz = 1.5 * min(bath.band_hz(0.9999), 10 * self.band_hz)
-        frequencies, steps = _frequency_grid(bath, self.highest_hz)
+        corners = [point.frequency * target.scale for point in weight][:64]
+        frequencies, steps = _frequency_grid(bath, self.highest_hz, corners)
         self.narrowest_hz = max(float(np.median(steps)) / 10, 1e-5 * self.band_hz)
         if weight:
             steps = steps * _emphasis(weight, frequencies / target.scale)
@@ -160,16 +161,16 @@ class DensityObjective(Objective):
 
     def terms(self, modes: np.ndarray) -> np.ndarray:
         upper, lower = self._poles(modes)
-        return self._combined(modes, upper.real, lower.real)
+        return self._combined(modes, np.real(upper), np.real(lower))
 
     def jacobian(self, modes: np.ndarray) -> np.ndarray:
         upper, lower = self._poles(modes)
         upper2, lower2 = modes[:, WEIGHT] * upper**2, modes[:, WEIGHT] * lower**2
-        warming = 2 * modes[:, WEIGHT] * self._weights * self._thermal * (upper + lower).real
+        warming = 2 * modes[:, WEIGHT] * self._weights * self._thermal * np.real(upper + lower)
         derivatives = (
-            self._combined(modes, upper2.imag, -lower2.imag),
-            self._combined(modes, -upper2.real, -lower2.real),
-            self._combined(modes, upper.real, lower.real),
+            self._combined(modes, np.imag(upper2), -np.imag(lower2)),
+            self._combined(modes, -np.real(upper2), -np.real(lower2)),
+            self._combined(modes, np.real(upper), np.real(lower)),
             self._blocks(np.zeros_like(warming), warming),
         )
         return np.stack(derivatives, axis=-1)
@@ -248,18 +249,20 @@ def _resolved_spectrum(
     return np.concatenate(parts)
 
 
-def _frequency_grid(bath: ThermalBath, highest_hz: float) -> tuple[np.ndarray, np.ndarray]:
+def _frequency_grid(
+    bath: ThermalBath, highest_hz: float, corners_hz: Sequence[float]
+) -> tuple[np.ndarray, np.ndarray]:
     """Points that resolve the target's peaks, and a mode anywhere between them."""
     peaks = [peak for part in bath.components for peak in part.peaks]
     kinks = np.unique([f for part in bath.components for f in part.kinks_hz])
     marks = [f + step * width for f, width in peaks for step in (-4, 0, 4)]
-    edges = np.r_[np.linspace(0, highest_hz, 25), marks, kinks[:: len(kinks) // 64 + 1]]
+    edges = np.r_[np.linspace(0, highest_hz, 25), corners_hz, marks, kinks[:: len(kinks) // 64 + 1]]
     edges = np.unique(edges.clip(0, highest_hz))
-    for tolerance in 10.0 ** np.arange(-4, 0):
-        panels = adaptive_panels(bath.density_hz, edges, tolerance=tolerance)
-        if panels.values.size <= _MOST_DENSITY_POINTS:
-            break
+    panels = adaptive_panels(bath.density_hz, edges, tolerance=1e-4)
+    for tolerance in (1e-3, 1e-2, 1e-1):
+        if panels.values.size > _MOST_DENSITY_POINTS:
+            panels = adaptive_panels(bath.density_hz, edges, tolerance=tolerance)
     inner = subdivided(bath.density_hz, panels, highest_hz / 24)
-    tail = highest_hz * 2.0 ** np.arange(9)
+    tail = np.unique(np.r_[highest_hz * 2.0 ** np.arange(9), corners_hz].clip(min=highest_hz))
     outer = inner.sample(bath.density_hz, tail[:-1], tail[1:])
     return np.r_[inner.points, outer.points].ravel(), np.r_[inner.weights, outer.weights].ravel()

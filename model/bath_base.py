@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
@@ -10,7 +11,7 @@ from pydantic import Field, model_validator
 
 from .errors import InputError
 from .frozen import Frozen
-from .lorentzian import effective_density_hz, mode_temperature_hz
+from .lorentzian import effective_density_hz, lindblad_spectrum_hz, mode_temperature_hz
 from .spin_boson import DampedMode
 from .thermal_bath import Component, Peak, ThermalBath
 from .units import Energy, Temperature
@@ -87,7 +88,19 @@ def mode_component(mode: DampedMode) -> Component:
         )
     upright = mode.model_copy(update={"frequency_hz": abs(mode.frequency_hz)})
     part = line_component([upright] if mode.coupling_hz else [], mode_temperature_hz(upright))
-    return Component(**vars(part) | {"inverted": mode.frequency_hz < 0})
+    return replace(part, inverted=mode.frequency_hz < 0)
+
+
+def mode_components(mode: DampedMode) -> tuple[Component, ...]:
+    """`mode_component`, or for a mode at zero frequency its own noise, which has no J."""
+    if mode.frequency_hz or not mode.coupling_hz:
+        return (mode_component(mode),)
+    warmed = mode.model_copy(update={"coupling_hz": mode.coupling_hz * (2 * mode.nbar + 1) ** 0.5})
+    if not mode.damping_hz:
+        return (line_component([warmed], 0.0),)
+    spectrum = partial(lindblad_spectrum_hz, mode)
+    half = Component(spectrum, 0.0, (Peak(0.0, mode.damping_hz),))
+    return half, replace(half, inverted=True)
 
 
 def _lorentzians(modes: tuple[DampedMode, ...], frequency_hz: np.ndarray) -> np.ndarray:

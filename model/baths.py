@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 from scipy.special import gamma
 
-from .bath_base import MAX_LINES, Bath, line_component, mode_component
+from .bath_base import MAX_LINES, Bath, line_component, mode_components
 from .errors import InputError
 from .frozen import Frozen
 from .spin_boson import DampedMode
@@ -46,7 +46,7 @@ class ModesBath(Frozen):
     modes: tuple[Mode, ...] = Field(max_length=MAX_MODES)
 
     def thermal(self, temperature_hz: float | None = None) -> ThermalBath:
-        return ThermalBath(tuple(mode_component(mode.damped()) for mode in self.modes))
+        return ThermalBath(tuple(part for m in self.modes for part in mode_components(m.damped())))
 
 
 class Line(Frozen):
@@ -214,10 +214,13 @@ class RengerBath(_Formula):
 
 def _with_known_kind(values: Any) -> Any:
     kinds = "modes lorentzians lines ohmic drude lognormal renger table sum".split()  # noqa: SIM905
-    if isinstance(values, dict) and values.get("kind") not in kinds:
+    if not isinstance(values, dict):
+        return values
+    kind = str(values.get("kind")).strip().lower()
+    if kind not in kinds:
         given = f'kind = "{values["kind"]}" is unknown' if "kind" in values else "kind is missing"
         raise InputError(f"{given}; use one of {', '.join(kinds)}")
-    return values
+    return values | {"kind": kind}
 
 
 _Part = ModesBath | PeaksBath | OhmicBath | DrudeBath | LogNormalBath | RengerBath | TableBath

@@ -56,8 +56,9 @@ class FitOptions(Frozen):
     """The relative error to meet. Without it the fit aims at 0.05 and is refused past 0.25."""
     weight: tuple[Emphasis, ...] = Field(default=(), max_length=1000)
     """The weight of the squared error: straight lines between these points, flat outside."""
-    negative_frequencies: bool = True
-    """Whether modes at negative frequency may supply the temperature."""
+    negative_frequencies: bool | None = None
+    """Whether modes may lie at negative frequency, where they supply temperature and subtract from
+    J. By default they may, except in a fit of J that ignores the lab and so the temperature."""
 
     @model_validator(mode="after")
     def _weight_is_usable(self) -> Self:
@@ -86,14 +87,14 @@ def _scale_factor(value: Any) -> Any:
     return sides[1] / sides[0]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Target:
     """A study's physics in the trap's units."""
 
     tunneling_hz: float
-    bias_hz: float
+    bias_hz: float = 0.0
     scan: Scan
-    scale: float
+    scale: float = 1.0
     """A frequency in the trap over that in the study; equally, study time over trap time."""
     source: AnyBath | ThermalBath
     """The bath in the study's units."""
@@ -150,7 +151,7 @@ class Study(Frozen):
 
     def target(self) -> Target:
         """The study in the trap's units: every frequency times the scale, every time over it."""
-        return _target(self)
+        return _target(self)  # pyright: ignore[reportArgumentType]
 
     def _fastest_hz(self) -> float:
         spin = math.hypot(self.spin.tunneling, self.spin.bias)

@@ -98,12 +98,12 @@ class TableBath(Bath):
     def meaning(self) -> TableMeaning:
         """The study's statements joined with the header's. Whatever both leave open is refused."""
         first, second = map(read_heading, self._content.header)
-        unit = agreed_unit("unit", self.unit, first.unit)
+        unit = agreed_unit("unit", self.unit, None if first.unknown_unit else first.unit)
         if unit is None:
             raise InputError('the unit is not in the header; add it, as in unit = "cm^-1"')
         quantity = self._quantity(second.quantity)
         value_unit = agreed_unit("value_unit", self.value_unit, second.unit)
-        if second.bracketed and not (value_unit or self.is_rescaled or quantity == "huang_rhys"):
+        if second.unknown_unit and not (self.value_unit or self.is_rescaled):
             raise InputError(
                 f'the unit of "{self._content.header[1]}" is not known; '
                 "give value_unit, or set reorganisation"
@@ -188,7 +188,7 @@ class TableBath(Bath):
         return (line_component(modes, temperature_hz, gaussian=self.line_shape == "gaussian"),)
 
 
-def _check_rows(content: TableContent, lines: Sequence[int], stated: str | None) -> None:
+def _check_rows(content: TableContent, lines: Sequence[str], stated: str | None) -> None:
     quantity = stated or read_heading(content.header[1]).quantity
     largest, seen = max(map(abs, content.values)), {}
     for line, frequency, value in zip(lines, content.frequencies, content.values, strict=True):
@@ -201,9 +201,9 @@ def _check_rows(content: TableContent, lines: Sequence[int], stated: str | None)
         elif frequency == 0 and abs(value) > _NOISE * largest and quantity in ("J", "coupling"):
             problem = f"{quantity} is {value:g} at zero frequency, not 0; check the quantity"
         elif value != first_value and quantity in _POWERS:
-            problem = f"the frequency {frequency:g} has another value on line {first_line}"
+            problem = f"the frequency {frequency:g} has another value on {first_line}"
         if problem:
-            raise InputError(f"{content.source.file}, line {line}: {problem}")
+            raise InputError(f"{content.source.file}, {line}: {problem}")
 
 
 def _joined(

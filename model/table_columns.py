@@ -11,10 +11,11 @@ Quantity = Literal["J", "J/omega", "J/omega^2", "huang_rhys", "coupling"]
 Convention = Literal["with_pi", "without_pi"]
 
 _UNITS = (
-    (r"cm\^?[{(]?-1[})]?|1/cm|per_?cm|inv_?cm|wavenumbers?", "cm^-1"),
+    (r"cm[_ ]?(?:\^|\*\*)?(?:\{-1\}|\(-1\)|-?1)|1?/cm|(?:per|inv)[_ ]?cm|wavenumbers?", "cm^-1"),
     (r"hartrees?", "hartree"),
 )
 _CASED_UNIT = re.compile(r"(?<![A-Za-z])(?:[mu]?eV|[kMGT]?Hz|Eh|rad/[fpnum]?s)(?![A-Za-z])")
+_NO_UNIT = ("", "1", "dimensionless")
 _OMEGA = r"(?:omega|w|nu|ω|ν|f|e)"
 _J = r"(?:j|sdf?|spectraldensity)"
 # In the order of trial, against a name with its units and spaces removed.
@@ -34,8 +35,8 @@ class Heading(NamedTuple):
     quantity: Quantity | None
     convention: Convention | None
     is_frequency: bool
-    bracketed: str
-    """Text in brackets that is no unit of energy, such as "a.u."."""
+    unknown_unit: bool
+    """Brackets hold something else, such as "a.u.", "meV^2" or "10^3 cm^-1"."""
 
 
 def read_heading(name: str) -> Heading:
@@ -47,13 +48,20 @@ def read_heading(name: str) -> Heading:
     text = unicodedata.normalize("NFKC", name).replace("−", "-").replace("μ", "u")
     unit, text = _take_unit(text.replace("\\", "").replace("$", ""))
     text = re.sub(rf"\({_OMEGA}\)", "", re.sub(r"[\s_\-]", "", text.lower()))
-    bracketed = "".join(re.findall(r"[\[(]([^\])]*)[\])]", text)).removeprefix("1")
+    bracketed = "".join(re.findall(r"[\[(]([^\])]*)[\])]", text))
+    unknown = bool(re.search("[02-9]", bracketed)) if unit else bracketed not in _NO_UNIT
     text = re.sub(r"[\[(][^\])]*[\])]|(?:/|in|,)$", "", text)
     text, over_pi = re.subn(r"(?:/|over)(?:pi|π)", "", text)
     text = re.sub(r"/2(?:pi|π)$", "", text)
-    quantity = next((q for pattern, q in _QUANTITIES if re.fullmatch(pattern, text)), None)
     is_frequency = bool(re.fullmatch(rf"{_OMEGA}[kijn]?|freq\w*|energy|", text)) and bool(name)
-    return Heading(unit, quantity, "without_pi" if over_pi else None, is_frequency, bracketed)
+    return Heading(unit, _quantity(text), "without_pi" if over_pi else None, is_frequency, unknown)
+
+
+def _quantity(text: str) -> Quantity | None:
+    for pattern, quantity in _QUANTITIES:
+        if re.fullmatch(pattern, text):
+            return quantity
+    return None
 
 
 def _take_unit(text: str) -> tuple[str | None, str]:

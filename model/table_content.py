@@ -38,8 +38,8 @@ class TableContent(Frozen):
     values: tuple[float, ...] = Field(min_length=1, max_length=MAX_POINTS)
 
 
-def read_content(source: TableSource) -> tuple[TableContent, list[int]]:
-    """The two columns in the file's order, and the line of each row."""
+def read_content(source: TableSource) -> tuple[TableContent, list[str]]:
+    """The two columns in the file's order, and the place of each row in it."""
     table = _read_any(Path(source.file), source)
     if len(table.rows) > MAX_POINTS:
         raise InputError(f"{source.file}: {len(table.rows)} rows; the limit is {MAX_POINTS}")
@@ -51,7 +51,7 @@ def read_content(source: TableSource) -> tuple[TableContent, list[int]]:
         frequencies=tuple(pair[0] for pair in pairs),
         values=tuple(pair[1] for pair in pairs),
     )
-    return content, [row.line for row in table.rows]
+    return content, [f"{table.counted_in} {row.line}" for row in table.rows]
 
 
 def _chosen_columns(table: Table, wanted: Sequence[int | str] | None) -> tuple[int, int]:
@@ -68,7 +68,7 @@ def _chosen_columns(table: Table, wanted: Sequence[int | str] | None) -> tuple[i
     if len(frequencies) == len(values) == 1:
         return frequencies[0], values[0]
     if width == 2:
-        return (1, 0) if frequencies == [1] or values == [0] else (0, 1)
+        return (1, 0) if frequencies == [1] and headings[1].unit else (0, 1)
     raise InputError(
         f"{table.path}: has the columns {known}; say which hold the frequency and the value, "
         "as in columns = [1, 2]"
@@ -141,7 +141,7 @@ def _structured(path: Path, data: Any) -> Table:
         raise InputError(f"{path}: holds no table; save pairs of frequency and value")
     cells = (["" if value is None else str(value) for value in row] for row in data)
     rows = tuple(Row(n, (*row, *[""] * (width - len(row)))) for n, row in enumerate(cells, 1))
-    return Table(path, header if len(header) == width else (), rows)
+    return Table(path, header if len(header) == width else (), rows, counted_in="row")
 
 
 def _all_of(data: Any, kind: type) -> bool:

@@ -53,6 +53,9 @@ def parse_number(cell: str, decimal: DecimalMark | None, *, stated: bool = False
     match = _NUMBER.fullmatch(_plain(cell))
     if match is None:
         raise InputError(f'"{cell[:40]}" is not a finite number' if cell else "a value is missing")
+    exponent = match["exponent"] or match["bare"]
+    if exponent:  # no thousands are separated in front of one
+        decimal = "," if "," in match["mantissa"] else "."
     mark, other = (",", ".") if decimal == "," else (".", ",")
     whole, point, fraction = match["mantissa"].partition(mark)
     if other in whole and _grouped_by(other, whole):
@@ -64,7 +67,7 @@ def parse_number(cell: str, decimal: DecimalMark | None, *, stated: bool = False
         whole = whole.replace(other, "")
     if re.search("[.,]", whole + fraction):
         raise InputError(f'"{cell[:40]}" does not match the decimal mark "{mark}" of the file')
-    value = float(f"{whole}.{fraction}e{match['exponent'] or match['bare'] or 0}")
+    value = float(f"{whole}.{fraction}e{exponent or 0}")
     if not math.isfinite(value):
         raise InputError(f'"{cell[:40]}" is too large')
     return value

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from .errors import InputError
 from .files import MAX_TABLE_BYTES, read_bytes, read_text
@@ -21,6 +21,7 @@ _SAMPLE_LINES = 300
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|!|@|//)+")
 _TRAILING_COMMENT = re.compile(r"\s+(?:#|!|//)\s.*")
+_UNIT_CELL = re.compile(r"|-|[\[(].*[\])]|\S*(?:-1|⁻¹|cm|eV|Hz)|[µμmun]?s|a\.u\.")
 _RULE = re.compile(r"[\s=\-_*~+|:,;\"]*")
 
 
@@ -42,9 +43,10 @@ class Table(NamedTuple):
     """Banners and comments."""
     decimal: DecimalMark | None = "."
     decimal_stated: bool = False
+    counted_in: Literal["line", "row"] = "line"
 
     def refusal(self, row: Row, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {row.line}: {problem}")
+        return InputError(f"{self.path}, {self.counted_in} {row.line}: {problem}")
 
     def number(self, row: Row, column: int) -> float:
         """The finite number in a cell, or a refusal that names the line. Columns count from 0."""
@@ -111,17 +113,17 @@ def _usual_shape(rows: Iterable[Sequence[str]]) -> tuple[tuple[bool, ...], int]:
 def _data_range(rows: Sequence[Row], shape: tuple[bool, ...]) -> tuple[int, int]:
     first_number = shape.index(True)
     start = next(i for i, row in enumerate(rows) if _shape(row.cells) == shape)
-    titles = [i for i in range(start) if _is_title_row(rows[i].cells, len(shape))]
-    # Below a header, a row with any number is data; with no header, one that begins like data.
-    while start > 0:
-        numeric = _shape(rows[start - 1].cells)
-        begins_well = len(numeric) > max(first_number, 1) and numeric[first_number]
-        if not (begins_well or (titles and any(numeric) and len(numeric) >= len(shape))):
-            break
-        start -= 1
     end = len(rows)
     while _is_footer(rows[end - 1].cells, len(shape), first_number):
         end -= 1
+    titles = [i for i in range(start) if _is_title_row(rows[i].cells, len(shape))]
+    # A row that begins like data is data, and so, below a header, is one with any number.
+    while start > 0 and rows[start - 1].cells != (str(end - start),):  # a count of the rows
+        numeric = _shape(rows[start - 1].cells)
+        begins_well = any(numeric[first_number : first_number + 1])
+        if not (begins_well or (titles and any(numeric) and len(numeric) <= len(shape))):
+            break
+        start -= 1
     return start, end
 
 
@@ -134,15 +136,13 @@ def _is_footer(cells: Sequence[str], width: int, first_number: int) -> bool:
 
 
 def _header(above: Sequence[Row], width: int) -> tuple[str, ...]:
-    if not above or not _is_title_row(above[-1].cells, width):
-        return ()
-    last = above[-1].cells
-    # Origin and many instruments put the units in a row of their own.
-    units = all(re.fullmatch(r"|[\[(].*[\])]|\S*(?:-1|⁻¹|/cm|eV|Hz)|[µμmun]?s", c) for c in last)
-    if units and len(above) > 1 and _is_title_row(above[-2].cells, width):
+    """The last row of names. Origin and many instruments put a row of units below it."""
+    last = above[-1].cells if above else ()
+    has_names = len(above) > 1 and _is_title_row(above[-2].cells, width)
+    if has_names and all(map(_UNIT_CELL.fullmatch, last)):
         pairs = zip_longest(above[-2].cells, last, fillvalue="")
         return tuple(f"{name} [{unit.strip('[]()')}]" if unit else name for name, unit in pairs)
-    return last
+    return last if _is_title_row(last, width) else ()
 
 
 def _without_empty_columns(
@@ -166,7 +166,7 @@ def _trimmed(cells: Iterable[str]) -> tuple[str, ...]:
 def _split(line: str, delimiter: str) -> tuple[str, ...]:
     if delimiter == " ":
         # A bracketed unit belongs to the name before it.
-        return _trimmed(re.findall(r'"[^"]*"|\S+(?: ?[\[(][^\])]*[\])])*', line))
+        return _trimmed(re.findall(r'"[^"]*"|[\[(][^\])]*[\])]|\S+(?: ?[\[(][^\])]*[\])])*', line))
     if '"' not in line:
         return _trimmed(line.split(delimiter))
     try:
