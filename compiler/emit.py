@@ -127,7 +127,8 @@ def _dds(device: str) -> str:
 
 
 def _switches(wiring: Wiring) -> dict[str, str]:
-    ttls = dict(zip(wiring.ttls(), ("self.doppler", "self.pumping", "self.detection"), strict=True))
+    roles = ["doppler", "pumping", "detection", *(f"shutter_{name}" for name in wiring.shutters)]
+    ttls = {name: f"self.{role}" for name, role in zip(wiring.ttls(), roles, strict=True)}
     return {**{channel.device: f"{_dds(channel.device)}.sw" for channel in wiring.dds}, **ttls}
 
 

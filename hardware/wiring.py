@@ -31,7 +31,7 @@ class Wiring(Frozen):
 
     dds: tuple[DdsChannel, ...] = Field(max_length=32)
     """The DDS channels; the drive and the beams refer to them by device name."""
-    dds_clock: Frequency = Field(default=1e9, gt=0)
+    dds_clock: Frequency = Field(default=1e9, ge=1e7, le=1.1e9)
     """The AD9910 system clock."""
     doppler: DeviceName
     """TTL that is high for Doppler cooling, and is left high between runs."""
@@ -39,6 +39,8 @@ class Wiring(Frozen):
     """TTL that is high for optical pumping of the spin ion into |↓⟩."""
     detection: DeviceName
     """TTL that is high for the detection light."""
+    shutters: tuple[DeviceName, ...] = Field(default=(), max_length=16)
+    """Further TTL outputs, such as a Raman drive's shutter. They are low between runs."""
     counter: DeviceName
     """The photon counter."""
     counter_kind: Literal["edge_counter", "ttl"] = "edge_counter"
@@ -68,6 +70,6 @@ class Wiring(Frozen):
         """The channels of each card, in the order listed."""
         return {c.card: tuple(d for d in self.dds if d.card == c.card) for c in self.dds}
 
-    def ttls(self) -> tuple[str, str, str]:
-        """The TTL outputs: Doppler cooling, pumping and detection."""
-        return self.doppler, self.pumping, self.detection
+    def ttls(self) -> tuple[str, ...]:
+        """The TTL outputs: Doppler cooling, pumping, detection and the shutters."""
+        return self.doppler, self.pumping, self.detection, *self.shutters

@@ -68,7 +68,7 @@ def open_times(shot, device):
 
 def random_sequence(seed):
     """Any steps, with any devices, words and durations."""
-    draw, wiring = random.Random(seed), make_wiring(tones=4)
+    draw, wiring = random.Random(seed), make_wiring(tones=4, shutters=["ttl7", "doppler"])
     channels = [channel.device for channel in wiring.dds]
     coherent = {device: draw.random() < 0.5 for device in channels}
 

@@ -44,7 +44,7 @@ def write_folder(folder, source, wiring, edit=str, **arguments):
         "class": "EmulatedCore",
         "arguments": arguments or {"wiring": wiring.model_dump_json()},
     }
-    database = edit(device_db_source(wiring, host=None))
+    database = edit(device_db_source(wiring, shutters=wiring.shutters, host=None))
     (folder / "device_db.py").write_text(f'{database}\ndevice_db["core"] = {core!r}\n', "utf-8")
     (folder / "experiment.py").write_text(source, encoding="utf-8")
 
@@ -119,7 +119,7 @@ def test_dry_run_works_beside_real_artiq_and_leaves_its_modules_alone(multi_tone
 
 
 def test_ttl_input_without_init_equals_the_dry_run_from_the_first_event(tmp_path):
-    wiring = make_wiring(counter_kind="ttl", initialise=False)
+    wiring = make_wiring(counter_kind="ttl", initialise=False, shutters=["ttl7"])
     source = emit(make_sequence(ramp=None), wiring, {})
     write_folder(tmp_path, source, wiring)
     real, dry = emulate(tmp_path), dry_run(source, wiring, Lamp())
