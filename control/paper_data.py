@@ -83,7 +83,11 @@ def correlation() -> FigureData:
         PAPER_MODE, 1e-6 * times_us, matsubara_terms=_MATSUBARA_TERMS
     )
     lindblad = lorentzian.lindblad_correlation(PAPER_MODE, 1e-6 * times_us)
-    parts = {"lorentzian_real": bath.real, "lindblad_real": lindblad.real, "imaginary": bath.imag}
+    parts = {
+        "lorentzian_real": np.real(bath),
+        "lindblad_real": np.real(lindblad),
+        "imaginary": np.imag(bath),
+    }
     return FigureData(
         {"time_us": times_us, **{name: part / square for name, part in parts.items()}},
         {"largest_difference": np.abs(bath - lindblad).max() / square},

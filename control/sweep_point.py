@@ -68,6 +68,6 @@ def solve_point(job: Job) -> PointResult:
         status="done",
         messages=found.warnings,
         quantities={name: float(x) if np.isfinite(x) else None for name, x in quantities.items()},
-        times_s=series.times_s.tolist(),
-        elements=series.maps.ravel().tolist(),
+        times_s=tuple(series.times_s.tolist()),
+        elements=tuple(series.maps.ravel().tolist()),
     )

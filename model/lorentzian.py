@@ -94,7 +94,7 @@ def lorentzian_correlation(
     turning = np.exp(-1j * angular(pole.real) * np.abs(times))
     first = _envelope(mode, times) * (coth * turning).real
     second = _matsubara_sum(mode, np.abs(times), matsubara_terms)
-    return first + second + 1j * lindblad_correlation(mode, times).imag
+    return first + second + 1j * np.imag(lindblad_correlation(mode, times))
 
 
 def correlation_distance_s(mode: DampedMode) -> float:

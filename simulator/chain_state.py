@@ -13,9 +13,11 @@ from .felt_bath import TooLargeError
 
 MAX_BOND = 256
 MAX_LEVELS = 64
-MAX_MULTIPLICATIONS = 1.5e12
+MAX_MULTIPLICATIONS = 6e11
 # Updating a small site takes as long in Python as this many complex multiplications.
 _CALL_COST = 5e5
+# Added to overlaps, so that rounding leaves them positive.
+_ROUNDING = 1e-14
 
 
 class ChainState:
@@ -26,7 +28,7 @@ class ChainState:
         self._head = np.eye(2, dtype=complex)[:, :, None] / math.sqrt(2)
         #: Right-canonical, each (bond, level, bond). The last bond leads to sites traced out.
         self._sites = [np.ones((1, 1, 1), complex)] * sites
-        self._smallest, self._work = max(smallest_weight, 1e-14), 0.0
+        self._smallest, self._work = max(smallest_weight, 10 * _ROUNDING), 0.0
         self.widest_bond = self.most_levels = 1
 
     def choi(self) -> np.ndarray:
@@ -60,7 +62,7 @@ class ChainState:
         for site in self._sites[:-1]:
             grown = (factors[-1] @ site.reshape(len(site), -1)).reshape(2, -1, site.shape[2])
             if grown.shape[1] > grown.shape[2]:
-                overlaps = grown.conj().swapaxes(1, 2) @ grown + 1e-15 * np.eye(site.shape[2])
+                overlaps = grown.conj().swapaxes(1, 2) @ grown + _ROUNDING * np.eye(site.shape[2])
                 grown = np.stack([cholesky(part, check_finite=False) for part in overlaps])
             factors.append(grown)
         return factors

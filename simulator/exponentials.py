@@ -67,7 +67,7 @@ class _Samples:
         self.times = self.step * np.arange(count - 1)
         self.values = _step_averages(bath, count)
         self.size = float(np.linalg.norm(self.values)) or 1.0
-        self.seen = self.filtered(np.c_[self.values.real, self.values.imag]) / self.size
+        self.seen = self.filtered(self.values.view(float).reshape(-1, 2)) / self.size
 
     def filtered(self, columns: np.ndarray) -> np.ndarray:
         """A low pass: the spin averages over what is faster than its own motion."""
@@ -116,8 +116,13 @@ class _Fit:
         self._waves = np.exp(np.outer(samples.times, 1j * poles[:, 1] - poles[:, 0]))
         self._basis = np.zeros((len(samples.values), 1 + self.pole_count))
         self._basis[0, 0] = 1
-        self._basis[1:, 1:] = np.hstack([self._waves.real, self._waves.imag[:, self.turning]])
-        seen, norms = samples.filtered(self._basis), np.linalg.norm(self._waves, axis=0)
+        self._basis[1:, 1:] = np.hstack(
+            [np.real(self._waves), np.imag(self._waves)[:, self.turning]]
+        )
+        seen = samples.filtered(self._basis)
+        squares = np.sum(seen[:, 1:] ** 2, axis=0)
+        squares[np.flatnonzero(self.turning)] += squares[len(poles) :]
+        norms = np.sqrt(squares[: len(poles)])
         penalty = ridge * np.diag(np.r_[0, norms, norms[self.turning]])
         self._span, triangle = np.linalg.qr(np.vstack([seen, penalty]))
         target = np.vstack([samples.seen, np.zeros((len(penalty), 2))])
@@ -147,9 +152,9 @@ class _Fit:
     def _next_ridge(self) -> float:
         return max(_RIDGE * self.misfit / float(np.linalg.norm(self.samples.seen)), 1e-10)
 
-    def _best_new_poles(self) -> tuple[tuple[float, float], tuple[float, float]]:
+    def _best_new_poles(self) -> np.ndarray:
         """The decay and the oscillation that overlap most with the residual."""
-        samples, length = self.samples, 4 * fft.next_fast_len(len(self.samples.values))
+        samples, length = self.samples, 4 * (fft.next_fast_len(len(self.samples.values)) or 1)
         decays = np.geomspace(0.5, samples.top / 2, 12)
         envelopes = np.exp(-np.outer(decays, samples.times))
         envelopes /= np.linalg.norm(envelopes, axis=1, keepdims=True)
@@ -160,7 +165,7 @@ class _Fit:
         row, column = np.unravel_index(power.argmax(), power.shape)
         turning = decays[row], max(frequencies[column], decays[row] / 2)
         # Just off the grid, so that it never repeats an earlier pole.
-        return (1.01 * decays[power[:, 0].argmax()], 0.0), turning
+        return np.array([(1.01 * decays[power[:, 0].argmax()], 0.0), turning])
 
     def _refined(self) -> "_Fit":
         """Variables are log(1 + γ) and ω in units of the pole's width."""

@@ -26,6 +26,8 @@ _MAX_DEPTH = 60
 _MAX_DIVERGENCES = 4
 _FEWEST_ADDED = 16
 _TAYLOR_ORDER = 18
+# Of the tolerance, set aside for all time steps together; each takes a thousandth of it.
+_STEP_SHARE = 0.01
 # A product with a small matrix takes as long in Python as this many multiplications.
 _CALL_COST = 15_000
 
@@ -56,7 +58,7 @@ def hierarchy_attempts(bath: FeltBath, times: np.ndarray, *, tolerance: float) -
         if run.maps is not None and depth != 1:
             size, count = quanta.shape
             name = f"hierarchy of {size} matrices, depth {depth}, {count} exponentials"
-            yield Attempt(run.maps, bath.error + fit.error, name)
+            yield Attempt(run.maps, bath.error + fit.error + _STEP_SHARE * tolerance, name)
         divergences = divergences + 1 if run.maps is None and depth > 8 else 0
         if divergences >= _MAX_DIVERGENCES or depth > _MAX_DEPTH:
             raise TooLargeError(f"the hierarchy has not settled at depth {depth}")
@@ -191,7 +193,11 @@ def _propagate(
             np.divide(generator @ series[order - 1], order, out=series[order])
         work += _TAYLOR_ORDER * (generator.nnz * inputs.shape[1] + _CALL_COST)
         last_term = max(np.abs(series[-1]).max(), 1e-300)
-        step = min((1e-5 * tolerance / last_term) ** (1 / _TAYLOR_ORDER), 0.1, 1.0 + 1e-12 - now)
+        step = min(
+            (1e-3 * _STEP_SHARE * tolerance / last_term) ** (1 / _TAYLOR_ORDER),
+            0.1,
+            1.0 + 1e-12 - now,
+        )
         inside = slice(*np.searchsorted(times, [now, now + step]))
         values[inside] = np.tensordot((times[inside, None] - now) ** orders, series[:, :4], 1)
         series[0] = np.tensordot(step**orders, series, 1)

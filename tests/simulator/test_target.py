@@ -54,6 +54,18 @@ def test_pure_dephasing_in_an_ohmic_bath_has_its_closed_form(method, temperature
     assert_within_estimate(series, expected, 2e-3)
 
 
+@pytest.mark.parametrize(
+    "bath",
+    [drude(0.3, 3.0, 0.3), lorentzian(DampedMode(frequency_hz=5, coupling_hz=ONE, damping_hz=ONE))],
+    ids=["long tail", "fast weak peak"],
+)
+def test_the_hierarchys_estimate_holds_between_the_samples_of_its_fit(bath):
+    times = np.r_[np.geomspace(1e-4, 1, 200), np.linspace(1, 10, 200)]
+    exact = solve_target(0, 0, bath, times, tolerance=1e-5)
+    assert exact.method.startswith("closed form")
+    assert_within_estimate(solve_target(0, 0, bath, times, method="hierarchy"), exact.maps, 2e-3)
+
+
 @pytest.fixture(scope="module")
 def drude_maps():
     paulis = [qutip.qeye(2), qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()]
