@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from ..hardware.lab import Lab
 from ..hardware.wiring import Wiring
 from ..model.errors import InputError
 from ..model.files import read_bytes
@@ -117,14 +116,7 @@ def _is_sibling(module: str, folder: Path) -> bool:
     return top.is_dir() or top.with_suffix(".py").is_file()
 
 
-def shutters_of(lab: Lab) -> tuple[str, ...]:
-    """The TTL outputs that a lab names outside its wiring."""
-    return (lab.drive.beams.shutter,) if lab.drive.beams else ()
-
-
-def device_db_source(
-    wiring: Wiring, *, shutters: tuple[str, ...] = (), host: str | None = "127.0.0.1"
-) -> str:
+def device_db_source(wiring: Wiring, *, host: str | None = "127.0.0.1") -> str:
     """The text of a ``device_db.py`` with every device of `wiring`, and SYNC on every card."""
     environment = jinja2.Environment(
         trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
@@ -133,7 +125,6 @@ def device_db_source(
     template = (TEMPLATES / "device_db.py.j2").read_text("utf-8")
     return environment.from_string(template).render(
         wiring=wiring,
-        outputs=(wiring.doppler, wiring.pumping, wiring.detection, *shutters),
         host=host,
         controller_port=CONTROLLER_PORT,
         next_channel=itertools.count().__next__,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..hardware.lab import lab_text, load_lab
 from ..model.errors import InputError
 from ..model.files import write_text
-from .device_db import TEMPLATES, device_db_source, shutters_of
+from .device_db import TEMPLATES, device_db_source
 
 _REPOSITORY = Path(__file__).parents[1] / "repository"
 
@@ -25,11 +25,11 @@ def init_folder(folder: Path, *, lab: str = "mg-ideal") -> Scaffold:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; name a folder")
     lab_path = folder / "lab.toml"
-    wired = load_lab(lab_path.absolute() if lab_path.exists() else lab)
+    wiring = load_lab(lab_path.absolute() if lab_path.exists() else lab).wiring
     texts = {
         folder / "study.toml": (TEMPLATES / "study.toml").read_text("utf-8"),
         lab_path: lab_text(lab),
-        folder / "device_db.py": device_db_source(wired.wiring, shutters=shutters_of(wired)),
+        folder / "device_db.py": device_db_source(wiring),
         **{folder / "repository" / name: text for name, text in _experiments().items()},
     }
     missing = tuple(path for path in texts if not path.exists())

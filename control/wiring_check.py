@@ -8,7 +8,7 @@ from ..compiler.sequence import PulseSequence
 from ..hardware.lab import Lab
 from ..hardware.wiring import DdsChannel, Wiring
 from ..model.errors import InputError
-from .device_db import Device, DeviceDb, resolve, shutters_of
+from .device_db import Device, DeviceDb, resolve
 
 _OUTPUT = ("TTLOut", "TTLInOut")
 _COUNTERS = {"edge_counter": "EdgeCounter", "ttl": "TTLInOut"}
@@ -36,7 +36,7 @@ def check_wiring(
     """
     check, wiring = _Check(device_db), lab.wiring
     check.core()
-    check.ttls(wiring, shutters_of(lab))
+    check.ttls(wiring)
     for index, channel in enumerate(wiring.dds):
         check.dds(f"wiring.dds.{index}", channel, wiring.dds_clock)
     check.alike(initialise=wiring.initialise)
@@ -107,11 +107,11 @@ class _Check:
         if core.kind == "Core" and core.arguments.get("host") is None:
             self.warnings.append('"core" has no host: ARTIQ will compile kernels but run nothing')
 
-    def ttls(self, wiring: Wiring, shutters: tuple[str, ...]) -> None:
-        for shutter in shutters:
-            self._claim("drive.beams.shutter", self._wired("drive.beams.shutter", shutter))
-        for role in ("doppler", "pumping", "detection"):
-            self._claim(f"wiring.{role}", self._wired(f"wiring.{role}", getattr(wiring, role)))
+    def ttls(self, wiring: Wiring) -> None:
+        shutters = (f"shutters.{index}" for index in range(len(wiring.shutters)))
+        roles = ("doppler", "pumping", "detection", *shutters)
+        for role, name in zip(roles, wiring.ttls(), strict=True):
+            self._claim(f"wiring.{role}", self._wired(f"wiring.{role}", name))
         kind = wiring.counter_kind
         field = f'wiring.counter (counter_kind = "{kind}")'
         self._claim(field, self._wired(field, wiring.counter, (_COUNTERS[kind],)))

@@ -44,7 +44,7 @@ def write_folder(folder, source, wiring, edit=str, **arguments):
         "class": "EmulatedCore",
         "arguments": arguments or {"wiring": wiring.model_dump_json()},
     }
-    database = edit(device_db_source(wiring, shutters=wiring.shutters, host=None))
+    database = edit(device_db_source(wiring, host=None))
     (folder / "device_db.py").write_text(f'{database}\ndevice_db["core"] = {core!r}\n', "utf-8")
     (folder / "experiment.py").write_text(source, encoding="utf-8")
 

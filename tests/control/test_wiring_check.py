@@ -52,7 +52,7 @@ def test_the_shutter_of_a_raman_drive_is_wired_too():
     beams |= {"waist": "30 um", "power": "1 mW", "angles": ["0 deg", "90 deg"]}
     lab = LAB.with_values({"drive.rabi": None, "drive.beams": beams})
     assert check_wiring(lab, matching_device_db(lab)).problems == ()
-    assert check_wiring(lab, GOOD).problems[0].startswith('drive.beams.shutter: "ttl_raman" is not')
+    assert check_wiring(lab, GOOD).problems[0].startswith('wiring.shutters.0: "ttl_raman" is not')
 
 
 def test_aliases_are_followed_for_devices_and_cards():

@@ -2,7 +2,7 @@
 
 import copy
 
-from ionbath.control.device_db import device_db_source, shutters_of
+from ionbath.control.device_db import device_db_source
 from ionbath.hardware.lab import load_lab
 
 EEPROM = {"type": "local", "module": "artiq.coredevice.kasli_i2c", "class": "KasliEEPROM"}
@@ -11,7 +11,7 @@ EEPROM = {"type": "local", "module": "artiq.coredevice.kasli_i2c", "class": "Kas
 def matching_device_db(lab=None):
     """One whose core has no host, so that kernels are compiled and sent nowhere."""
     lab, names = lab or load_lab("mg-ideal"), {}
-    exec(device_db_source(lab.wiring, shutters=shutters_of(lab), host=None), names)
+    exec(device_db_source(lab.wiring, host=None), names)
     return names["device_db"]
 
 
