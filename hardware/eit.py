@@ -141,9 +141,8 @@ def sideband_response(
         _spectrum(liouvillian, state, kick + _adjoint(kick), sign * mode_hz / linewidth_hz)
         for sign in (1, -1)
     )
-    recoil = (
-        RECOIL_SHARE * _mean(_ket_bra(_EXCITED, _EXCITED) + _ket_bra(_FOURTH, _FOURTH), state).real
-    )
-    curvature = -2 * _mean(along_pump**2 * pump + along_probe**2 * probe, state).real
-    rates = [angular(np.maximum(2 * side.real + recoil, 0.0)) for side in (red, blue)]
-    return linewidth_hz * np.array([*rates, red.imag + blue.imag + curvature])
+    excited = _ket_bra(_EXCITED, _EXCITED) + _ket_bra(_FOURTH, _FOURTH)
+    recoil = RECOIL_SHARE * np.real(_mean(excited, state))
+    curvature = -2 * np.real(_mean(along_pump**2 * pump + along_probe**2 * probe, state))
+    rates = [angular(np.maximum(2 * np.real(side) + recoil, 0.0)) for side in (red, blue)]
+    return linewidth_hz * np.array([*rates, np.imag(red + blue) + curvature])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.labs import LIT_EQUALLY, RAMAN_DRIVE, apparatus_with, raman_changes
 
-from ionbath.hardware.conditions import SpinRates
+from ionbath.hardware.conditions import Conditions, SpinRates
 from ionbath.hardware.signals import Signals, Tone
 
 
@@ -29,7 +29,7 @@ PUMP, PROBE = tone("eit_pump", 178.885, 0.3277), tone("eit_probe", 173.28006, 0.
 def test_nothing_happens_in_the_dark():
     apparatus = apparatus_with()
     dark = felt(apparatus, tone("drive", 180, 0.0), tone("of_someone_else", 80))
-    assert dark == (apparatus.qubit_hz, (0,) * 6, (0,) * 6, None, (), SpinRates(), 0, 0)
+    assert dark == Conditions(apparatus.qubit_hz, (0,) * 6, (0,) * 6)
     assert pickle.loads(pickle.dumps(apparatus)).conditions(Signals()) == dark
 
 
