@@ -9,7 +9,7 @@ from ionbath.model.errors import InputError
     [
         ({"pumping": "ttl4"}, 'the device "ttl4" is used 2 times'),
         ({"shutters": ["ttl5"]}, 'the device "ttl5" is used 2 times'),
-        ({"dds_clock": "1000 GHz"}, 'dds_clock = "1000 GHz": must be less than'),
+        ({"dds_clock": "1000 GHz"}, "dds_clock = .*must be less than or equal"),
         ({"counter": "drive"}, 'the device "drive" is used 2 times'),
         ({"dds": [{"device": f"ch{n}", "card": "u"} for n in range(5)]}, '"u" has 5 channels'),
         ({"doppler": 'x")\nimport os'}, "doppler = "),
