@@ -60,8 +60,8 @@ def _assign(values: Any, path: str, value: Any) -> None:
         raise InputError(f'there is no field "{path}"; lists count from 0') from None
 
 
-def _path_as_typed(problem: ErrorDetails, values: Any) -> str:
-    """The dotted path without the names of union members, which pydantic puts into it."""
+def _as_typed(problem: ErrorDetails, values: Any) -> tuple[str, Any]:
+    """The dotted path, less the names of union members that pydantic adds, and the value there."""
     keys = []
     for position, key in enumerate(problem["loc"], 1):
         try:
@@ -70,11 +70,11 @@ def _path_as_typed(problem: ErrorDetails, values: Any) -> str:
             if problem["type"] != "missing" or position < len(problem["loc"]):
                 continue
         keys.append(str(key))
-    return ".".join(keys)
+    return ".".join(keys), values
 
 
 def _describe(problem: ErrorDetails, values: Any) -> str:
-    path, value = _path_as_typed(problem, values), problem["input"]
+    path, value = _as_typed(problem, values)
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     if problem["type"] == "missing":
         return f"{path} is missing; add it"

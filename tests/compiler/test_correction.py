@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from support.damped_modes import CASES
-from support.studies import example
+from support.examples import example
 
 from ionbath.compiler.compilation import design_study
 from ionbath.compiler.schedule import played_times_s

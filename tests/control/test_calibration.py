@@ -3,8 +3,8 @@ import tomllib
 
 import pytest
 from click.testing import CliRunner
+from support.examples import example
 from support.labs import RAMAN_DRIVE
-from support.studies import example
 from support.true_lab import agreement_p_value, drifted
 
 from ionbath.cli.main import cli
@@ -56,11 +56,11 @@ def test_a_drifted_trap_disagrees_before_calibration_and_agrees_after(tmp_path):
 def test_a_large_light_shift_is_measured_with_its_sign():
     lab = load_lab("mg-realistic")
     truth = lab.with_values(
-        {"raman.0.reference.power": "44 mW", "eit.0.probe.shift_offset": "-9 kHz"}
+        {"raman.0.reference.power": "44 mW", "eit.0.probe.shift_offset": "-300 kHz"}
     )
     (step,) = calibrate(lab, virtual_player(truth), only=["light-shifts"])
     assert step.lab.raman[0].reference.shift_scale == pytest.approx(1.1, abs=0.003)
-    assert step.lab.eit[0].probe.shift_offset == pytest.approx(-9e3, rel=0.3)
+    assert step.lab.eit[0].probe.shift_offset == pytest.approx(-300e3, rel=0.05)
 
 
 def test_the_qubit_is_found_under_a_raman_drive_that_shifts_it():

@@ -3,7 +3,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support.studies import SHORT_BIASED, example
+from support.examples import SHORT_BIASED, example
 
 from ionbath.analysis.results_file import read_recording
 from ionbath.compiler.compilation import compile_study

@@ -31,7 +31,8 @@ print(json.dumps(statuses))
 STORED = """
 import json
 from artiq.master.databases import DatasetDB
-print(json.dumps({key: entry[1] for key, entry in DatasetDB("dataset_db.mdb").data.raw_view.items()}))
+entries = DatasetDB("dataset_db.mdb").data.raw_view
+print(json.dumps({key: entry[1] for key, entry in entries.items()}))
 """
 
 
@@ -64,7 +65,7 @@ def test_a_calibration_on_the_core_device_persists_and_a_dry_run_does_not(tmp_pa
         matching_device_db(), {"ionbath": None, "core": core | {"arguments": arguments}}
     )
     (tmp_path / "device_db.py").write_text(f"device_db = {devices!r}")
-    command = ("artiq_run", "repository/ionbath_calibration.py", "-c", "IonbathDetection")
+    command = ("artiq_run", "-c", "IonbathDetection", "repository/ionbath_calibration.py")
 
     artiq.frontend(*command, cwd=tmp_path)
     assert not (tmp_path / "calibrated.toml").exists()
