@@ -14,6 +14,7 @@ FINDING_BELOW, HINT_BELOW = 1e-3, 0.05
 TENSION_BELOW = 0.01
 # The tests' approximations are not good enough to tell smaller p-values apart.
 SMALLEST_P_SHOWN = 1e-9
+_NOTABLE_BACKFLOW = 0.02
 
 Tone = Literal["good", "doubt", "bad", "neutral"]
 
@@ -39,6 +40,8 @@ def findings(report: Report) -> tuple[Finding, ...]:
         "There is a hint of backflow",
         "No backflow is resolved",
     )
+    if analysis.blp:
+        backflow = backflow._replace(evidence=backflow.evidence + _on_the_grid(analysis.blp))
     indivisibility = _on_witness(
         "RHP",
         analysis.rhp,
@@ -104,8 +107,19 @@ def _on_witness(name: str, witness: Witness | None, found: str, hint: str, none:
     return Finding(topic, "neutral", none, f"{name} = {value}", evidence)
 
 
+def _on_the_grid(blp: Witness) -> str:
+    """Without this, a coarse scan would read as evidence against backflow."""
+    seen, whole = blp.twin_on_grid, blp.twin_continuum
+    if seen is None or whole is None or whole - seen < max(seen, _NOTABLE_BACKFLOW):
+        return ""
+    return (
+        f" The times are too far apart to show most backflow: the twin has {readable(seen, 2)} on "
+        f"them and {readable(whole, 2)} in the continuum."
+    )
+
+
 def _rounded_together(witness: Witness) -> list[str]:
     """Value, low and high to two digits of the interval's width."""
     width = witness.high - witness.low
-    decimals = min(max(1 - math.floor(math.log10(width)), 0), 8) if 0 < width < math.inf else 3
+    decimals = min(max(1 - math.floor(math.log10(width)), 2), 8) if 0 < width < math.inf else 3
     return [f"{number:.{decimals}f}" for number in (witness.value, witness.low, witness.high)]

@@ -180,6 +180,13 @@ def test_a_warning_about_the_data_puts_every_finding_in_doubt(resonant):
     assert {finding.tone for finding in findings(drifted)} == {"doubt"}
 
 
+def test_a_scan_that_steps_over_the_backflow_says_so(resonant):
+    blp = replace(resonant.analysis.blp, twin_on_grid=0.24, twin_continuum=4.1)
+    coarse = replace(resonant, analysis=replace(resonant.analysis, blp=blp))
+    assert "the twin has 0.24 on them and 4.1 in the continuum" in findings(coarse)[1].evidence
+    assert "too far apart" not in findings(resonant)[1].evidence
+
+
 def test_numbers_are_shown_as_in_a_paper():
     assert [readable(v) for v in (-2.5e-7, 999.7, 1e-9, -0.0)] == ["−2.5×10⁻⁷", "1000", "10⁻⁹", "0"]
     assert Column("", "Hz", 4).shown(-1250.0) == "−1.25 kHz"
