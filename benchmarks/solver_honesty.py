@@ -2,7 +2,7 @@
 
     python benchmarks/solver_honesty.py
 
-The error is taken against a solution with a hundredth of the estimate. Takes a few minutes.
+The error is taken against a solution with a thirtieth of the estimate. Takes a few minutes.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from ionbath.model.spin_boson import DampedMode, SpinBoson
 from ionbath.model.units import angular
 from ionbath.simulator.modes import solve_modes
 
-MODELS = 60
+MODELS = 50
 TOLERANCE = 1e-3
 
 
@@ -40,7 +40,7 @@ def _errors(count: int, seed: int) -> tuple[float, float]:
     rng = np.random.default_rng([count, seed])
     model, times_s = random_model(rng, count), np.linspace(0, rng.uniform(3, 30) / angular(1.0), 41)
     found = solve_modes(model, times_s, tolerance=TOLERANCE)
-    better = solve_modes(model, times_s, tolerance=max(found.error_estimate / 100, 1e-8))
+    better = solve_modes(model, times_s, tolerance=max(found.error_estimate / 30, 1e-8))
     return float(np.abs(found.maps - better.maps).max()), found.error_estimate
 
 

@@ -11,7 +11,7 @@ import math
 import sys
 from collections.abc import Callable
 from functools import cache, partial
-from itertools import count, islice
+from itertools import count, cycle, islice
 
 import numpy as np
 import qutip
@@ -27,7 +27,7 @@ from ionbath.simulator.truncation import Truncation
 
 TOLERANCE = 1e-4
 REPEATS = 2
-TUNING_TIMES = 400
+TUNING_TIMES = 1000
 RTOLS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
@@ -119,12 +119,20 @@ def _fastest_qutip(case: Case) -> tuple[Baseline, Timed[float]]:
     found = _candidates(case, *searches[0], math.inf)
     found += _candidates(case, *searches[1], min(seconds for _, seconds in found) / 2)
     within_reach_s = 1.3 * min(seconds for _, seconds in found) + 0.2
-    runs = [
-        (baseline, timed(partial(case.qutip_error, baseline), repeats=REPEATS))
-        for baseline, seconds in found
-        if seconds <= within_reach_s
-    ]
+    runs = [_passing(case, baseline) for baseline, seconds in found if seconds <= within_reach_s]
     return min(runs, key=lambda run: run[1].seconds)
+
+
+def _passing(case: Case, baseline: Baseline) -> tuple[Baseline, Timed[float]]:
+    """The tuning times may miss the largest error; the settings are then tightened."""
+    tighter = (
+        baseline._replace(truncation=baseline.truncation + step // 2, rtol=rtol)
+        for step, rtol in enumerate(cycle((baseline.rtol, baseline.rtol / 10)))
+    )
+    trials = ((option, timed(partial(case.qutip_error, option))) for option in tighter)
+    baseline, run = next(trial for trial in trials if trial[1].result <= TOLERANCE)
+    again = timed(partial(case.qutip_error, baseline), repeats=REPEATS - 1)
+    return baseline, min(run, again, key=lambda found: found.seconds)
 
 
 def _row(name: str) -> list[object]:

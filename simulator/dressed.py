@@ -78,10 +78,10 @@ class DressedTruncation:
     """The `states` eigenstates with the fewest quanta."""
 
     states: int
+    best_ratio: float = 1.0
+    """The error is trusted to fall by at most this factor since the truncation before."""
     mode_count = 1
     stable = True
-    #: The error is trusted to fall by at most this factor from one truncation to the next.
-    best_ratio = 1 / 50
 
     @property
     def size(self) -> int:

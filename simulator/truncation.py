@@ -6,7 +6,6 @@ Whether a truncation is good enough is always decided by comparing solutions.
 
 import math
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 from scipy.special import gammainc
@@ -28,7 +27,6 @@ _LEAST_STEP = round(math.log(5) / _COST_UNIT)
 _ELBOW_ROOM = 4
 _WEAK_EXCITATION = 0.6
 _STRONG_DAMPING = 0.15
-_DRESSED_STEP = 4
 _MOST_DRESSED = 44
 _TYPICAL_PHASE_RAD = 1e3
 _ASSEMBLY_WORK = 2e6
@@ -117,15 +115,13 @@ def dressed_ladder(model: SpinBoson, error: float) -> Iterator[DressedTruncation
     """Dressed bases, as far as they are sound; the second should be good to about `error`."""
     dressed = dressed_states(model)
     left_out = dressed.left_out()
-    first = max(
-        int(np.count_nonzero(left_out > error / 300)) - 2 * _DRESSED_STEP,
-        int(np.count_nonzero(left_out > 50 * error)),
-    )
-    last = min(dressed.trusted(), _MOST_DRESSED)
-    for states in count(max(4, first + first % 2), _DRESSED_STEP):
-        if states > last:
-            return
-        yield DressedTruncation(states)
+    needed = int(np.count_nonzero(left_out > error / 100))
+    # Where populations fall fast, one more level of the mode is a large enough step.
+    steep = needed <= 4 or left_out[min(needed, len(left_out) - 1)] < left_out[needed - 4] / 100
+    step, best_ratio = (2, 1 / 10) if steep else (4, 1 / 50)
+    first = max(needed - (2 if steep else 5), 4)
+    for states in range(first + first % 2, min(dressed.trusted(), _MOST_DRESSED) + 1, step):
+        yield DressedTruncation(states, best_ratio)
 
 
 def _entries(truncation: ProductTruncation) -> float:
