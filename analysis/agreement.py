@@ -44,8 +44,8 @@ class ErrorModel:
     def cumulants(self) -> np.ndarray:
         """Orders 2, 3, 4 and 6 of each used cell's own error; shape (4, cells)."""
         cumulants = self.cells.cumulants(self.pulses.expected(self.maps))[:, self.used]
-        # A Bloch component is the sum of two elements of the map.
-        cumulants[0] += 2 * self.map_error**2
+        # A Bloch component is the sum of two elements, each anywhere within ±map_error.
+        cumulants[0] += 2 * self.map_error**2 / 3
         return cumulants
 
     @cached_property

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from ..model.errors import InputError
 from ..model.progress import progress
@@ -54,6 +54,8 @@ class ParameterFit:
     maps: np.ndarray
     """The fitted prediction at the scan's times; shape (T, 4, 4)."""
     agreement: Agreement
+    nominal_p_value: float
+    """That all the parameters are at their nominal values, from the fall in χ²."""
 
 
 def fit_parameters(errors: ErrorModel, start: SpinBoson) -> ParameterFit:
@@ -62,7 +64,7 @@ def fit_parameters(errors: ErrorModel, start: SpinBoson) -> ParameterFit:
     The prediction is the Lindblad model plus a fixed offset: whatever `errors.maps`, the twin's,
     differ by from the Lindblad model at `start`.
     """
-    times_s, nominal = errors.cells.times_s, _values(start)
+    times_s, nominal, nominal_maps = errors.cells.times_s, _values(start), errors.maps
     if times_s[-1] == 0:
         raise InputError("a fit needs counts after t = 0; measure at later times too")
     sizes = _sizes(start, float(times_s[-1]))
@@ -71,7 +73,7 @@ def fit_parameters(errors: ErrorModel, start: SpinBoson) -> ParameterFit:
     for share in progress(_SHARES_OF_THE_SCAN, "Fitting parameters"):
         times = slice(max(round(share * len(times_s)), 2))
         early = replace(errors, cells=errors.cells.at(times), maps=errors.maps[times])
-        moves, jacobian = _improved(early, offset[times], nominal, sizes, moves)
+        moves, jacobian = _improved(early, nominal, sizes, moves)
         model = _model(nominal + sizes * moves)
         maps = offset + solve_modes(model, times_s, tolerance=_TOLERANCE / 10).maps
         errors = replace(errors, maps=maps)
@@ -85,18 +87,19 @@ def fit_parameters(errors: ErrorModel, start: SpinBoson) -> ParameterFit:
     )
     # A parameter that only the prior holds takes no degree of freedom from the data.
     fitted = round(len(nominal) - float(np.sum(spread**2)) / _PRIOR_WIDTH**2)
+    before, after = (np.sum(errors.whitened(maps) ** 2) for maps in (nominal_maps, errors.maps))
     return ParameterFit(
         tuple(map(FittedParameter._make, zip(_names(start), *columns, strict=True))),
         covariance * np.outer(sizes, sizes),
         _model(values),
         errors.maps,
         compare(errors, fitted=fitted),
+        float(special.chdtrc(max(fitted, 1), max(before - after, 0))),
     )
 
 
 def _improved(
     errors: ErrorModel,
-    offset: np.ndarray,
     nominal: np.ndarray,
     sizes: np.ndarray,
     moves: np.ndarray,
@@ -104,6 +107,8 @@ def _improved(
     """Better `moves` from the nominal values, in units of `sizes`, and the residuals' Jacobian."""
     times_s = errors.cells.times_s
     like = solve_modes(_model(nominal + sizes * moves), times_s, tolerance=_TOLERANCE)
+    # `errors.maps` are at `moves` too, so this also takes out most of the coarse solver's error.
+    offset = errors.maps - like.maps
 
     def residuals(moves: np.ndarray) -> np.ndarray:
         maps = solve_modes(_model(nominal + sizes * moves), times_s, like=like).maps

@@ -17,6 +17,7 @@ from .tomography import Tomography
 
 _MOST_TIMES_NAMED = 6
 _OFF_SIGMA = 3.0
+_DEPARTS_BELOW = 0.01
 
 
 def on_scan(measurements: Measurements, tomography: Tomography, start: StartCheck) -> Iterator[str]:
@@ -74,8 +75,12 @@ def on_witnesses(
 def on_fit(fit: ParameterFit | None) -> Iterator[str]:
     if fit is None:
         return
+    # Among many nearly interchangeable parameters, a large pull alone can be chance.
+    departs = fit.nominal_p_value < _DEPARTS_BELOW
+    if not departs:
+        yield f"The fit is no better than the nominal settings (p = {fit.nominal_p_value:.2g})."
     for item in fit.parameters:
-        if abs(item.pull) > _OFF_SIGMA:
+        if departs and abs(item.pull) > _OFF_SIGMA:
             yield (
                 f"The fit finds {item.name} at {_shown(item, item.value)} ± "
                 f"{_shown(item, item.error, 2)}, {abs(item.pull):.1f}σ from the "

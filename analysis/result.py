@@ -77,6 +77,7 @@ def _fit_json(fit: ParameterFit) -> dict[str, Any]:
         "parameters": [
             {**item._asdict(), "unit": item.unit, "pull": item.pull} for item in fit.parameters
         ],
+        "nominal_p_value": fit.nominal_p_value,
         "covariance": fit.covariance,
         "reduced_chi2": fit.agreement.reduced_chi2,
         "p_value": fit.agreement.p_value,

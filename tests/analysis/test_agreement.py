@@ -67,7 +67,9 @@ def test_the_twins_stated_error_is_allowed_for():
     case, random = dynamics("resonant-100"), np.random.default_rng(0)
     counts, rough = table(case, 10**6, random), case.maps + random.uniform(-3e-3, 3e-3, (41, 4, 4))
     assert agreement(counts, rough).p_value < 1e-9
-    assert agreement(counts, rough, 3e-3).p_value > 0.05
+    allowed = agreement(counts, rough, 3e-3)
+    assert allowed.p_value > 0.05
+    assert allowed.reduced_chi2 == pytest.approx(1, abs=0.15)
 
 
 def test_the_fit_names_the_settings_that_were_off_on_top_of_a_fixed_offset():
@@ -87,6 +89,14 @@ def test_the_fit_names_the_settings_that_were_off_on_top_of_a_fixed_offset():
     named = [note.split()[3] for note in found.notes if note.startswith("The fit finds")]
     assert named == ["tunneling", "modes.0.coupling"]
     assert found.as_json()["parameter_fit"]["parameters"][0]["unit"] == "Hz"
+
+
+def test_the_fit_blames_nothing_in_a_right_run_of_very_many_shots():
+    times_s, maps = (values[:12] for values in dynamics("resonant-100"))
+    counts = table(Dynamics(times_s, maps), 10**6, np.random.default_rng(0))
+    found = analyze(counts, fit_model=reference_model("resonant-100"), pulse_error_rad=0)
+    assert max(abs(item.pull) for item in found.fit.parameters) < 3
+    assert found.notes[-1].startswith("The fit is no better than the nominal settings")
 
 
 def test_the_fit_gives_the_textbook_error_and_admits_what_it_cannot_see():
