@@ -4,10 +4,8 @@ from typing import Any
 
 import click
 
-from .common import json_option, show
+from .common import json_option, master_options, show
 from .study_options import takes_study
-
-_PORT = click.IntRange(1, 65535)
 
 
 @click.command()
@@ -17,9 +15,7 @@ _PORT = click.IntRange(1, 65535)
 @click.option("--seed", default=0, type=click.IntRange(0, 2**31 - 1), help="Of the virtual trap.")
 @click.option("--resume", default="", metavar="RID", help="Take only what that run left missing.")
 @click.option("--controller", default="", metavar="DEVICE", help="An aqctl_ionbath to compute on.")
-@click.option("-s", "--server", default="localhost", show_default=True, help="The master's host.")
-@click.option("--port-control", default=3251, type=_PORT, show_default=True)
-@click.option("--port-notify", default=3250, type=_PORT, show_default=True)
+@master_options
 @click.option("-p", "--pipeline", default="main", show_default=True)
 @click.option("-P", "--priority", default=0, show_default=True)
 @json_option

@@ -17,6 +17,8 @@ from .plan import evolution_signals
 from .settings import ToneSetting
 from .words import hertz, tone_of
 
+_PULL_UNCERTAINTY = 0.05
+
 
 def _unless_corrected(run: Run) -> str:
     return "its mean effect is corrected" if run.corrected else "not corrected"
@@ -194,11 +196,15 @@ def _eit_as_damping(run: Run) -> BudgetItem:
 def _eit_pull(run: Run) -> BudgetItem:
     pulls_hz = run.apparatus.eit_pull_hz(evolution_signals(run.settings, run.apparatus))
     largest_hz = max((pulls_hz[tone.mode] for _, tone in run.coupled), key=abs)
+    # The pull goes with the light, so it is known about as well as the cooling rate.
+    corrected = run.lab.effects.mode_pull
+    left_hz = pulls_hz * (_PULL_UNCERTAINTY if corrected else 1.0)
     return budget_item(
         "EIT pull on the modes",
-        sum(run.frequency_error(mode, pulls_hz[tone.mode]) for mode, tone in run.coupled),
-        f"the light moves a mode by {hertz(largest_hz, 2)}, which this lab leaves out",
-        "measure the mode frequencies with the EIT light on",
+        sum(run.frequency_error(mode, left_hz[tone.mode]) for mode, tone in run.coupled),
+        f"the light moves a mode by {hertz(largest_hz, 2)}, which "
+        + ("the beat notes take up" if corrected else "this lab leaves out"),
+        "measure the EIT beams' strength" if corrected else "set effects.mode_pull = true",
     )
 
 

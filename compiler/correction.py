@@ -48,9 +48,10 @@ class _Forces:
     """The terms of the forces that a set of settings gives."""
 
     def __init__(self, settings: Settings, apparatus: Apparatus) -> None:
-        self.forces = apparatus.conditions(evolution_signals(settings, apparatus)).forces
+        felt = apparatus.conditions(evolution_signals(settings, apparatus))
+        self.forces = felt.forces
         self.nbar = cooled_nbar(settings, apparatus)
-        mode_hz = tuple(apparatus.mode_frequencies_hz.tolist())
+        mode_hz = tuple(np.add(apparatus.mode_frequencies_hz, felt.mode_shifts_hz or 0.0).tolist())
         self.terms: Sidebands = sidebands(self.forces, mode_hz, tuple(self.nbar.tolist()))
         self.wanted = np.zeros(self.terms.spin_rad_s.shape, bool)
         for tone in settings.tones:

@@ -1,6 +1,7 @@
 """From couplings and mode frequencies to the powers and beat notes of the Raman beams."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..hardware.apparatus import Apparatus
@@ -39,7 +40,7 @@ def _check_routes(model: SpinBoson, layout: Layout, apparatus: Apparatus, trim: 
 
 
 def asked_tones(
-    model: SpinBoson, layout: Layout, apparatus: Apparatus, trim: Trim
+    model: SpinBoson, layout: Layout, apparatus: Apparatus, trim: Trim, shifts_hz: Sequence[float]
 ) -> list[ToneSetting]:
     """Ω_odf = λ/η and ω_L = ω_mode − ω_m before rounding, each on a channel of its own."""
     _check_routes(model, layout, apparatus, trim)
@@ -65,12 +66,14 @@ def asked_tones(
                 f"{key}.tones.devices has too few channels: each mode needs one; add a channel, or "
                 "use fewer modes"
             )
+        pull_hz = shifts_hz[route.mode] if shifts_hz else 0.0
         tones.append(
             ToneSetting(
                 mode=route.mode,
                 beam_pair=route.beam_pair,
                 device=free[route.beam_pair].pop(0) if coupling_hz else None,
-                beat_hz=normal.frequency_hz - mode.frequency_hz - offset,
+                pull_hz=pull_hz,
+                beat_hz=normal.frequency_hz + pull_hz - mode.frequency_hz - offset,
                 odf_rabi_hz=coupling_hz / abs(eta) if coupling_hz else 0.0,
                 lamb_dicke=eta,
             )

@@ -112,7 +112,7 @@ def _achieved_modes(
                 f"the EIT light heats mode {normal.name} without end; detune it to the blue"
             )
         yield DampedMode(
-            frequency_hz=normal.frequency_hz - tone.beat_hz,
+            frequency_hz=normal.frequency_hz + tone.pull_hz - tone.beat_hz,
             coupling_hz=tone.odf_rabi_hz * abs(tone.lamb_dicke),
             damping_hz=max(damping_hz[tone.mode], 0.0) if layout.damped else 0.0,
             nbar=nbar[tone.mode],
@@ -161,7 +161,11 @@ def _roundings(
     for tone, wanted, got in zip(asked, model.modes, achieved.modes, strict=True):
         normal = apparatus.modes[tone.mode]
         rows += [
-            (f"frequency {normal.name}", normal.frequency_hz - tone.beat_hz, got.frequency_hz),
+            (
+                f"frequency {normal.name}",
+                normal.frequency_hz + tone.pull_hz - tone.beat_hz,
+                got.frequency_hz,
+            ),
             (f"coupling {normal.name}", tone.odf_rabi_hz * abs(tone.lamb_dicke), got.coupling_hz),
             (f"damping {normal.name}", wanted.damping_hz, got.damping_hz),
         ]
@@ -194,15 +198,18 @@ def plan(
 
     ω₀ holds the light shifts of all beams. Achieved values are read back from the words.
     """
-    asked = asked_tones(model, layout, apparatus, trim)
-    cooling, force = cooling_channels(layout, apparatus), force_channels(asked, apparatus)
-    cooling_on, force_on = (tuple(c.write.device for c in group) for group in (cooling, force))
+    cooling = cooling_channels(layout, apparatus)
+    cooling_on = tuple(channel.write.device for channel in cooling)
+    cooled = apparatus.conditions(signals_of((c.write for c in cooling), cooling_on, apparatus))
+    shifts_hz = cooled.mode_shifts_hz if layout.damped else ()
+    asked = asked_tones(model, layout, apparatus, trim, shifts_hz)
+    force = force_channels(asked, apparatus)
+    force_on = tuple(channel.write.device for channel in force)
     evolution_on = (*apparatus.drive_switches, *force_on, *(cooling_on if layout.damped else ()))
     rabi_hz, bias_hz = -model.tunneling_hz * trim.drive_scale, model.bias_hz + trim.bias_offset_hz
     channel, drive, evolution = _plan_drive(
         rabi_hz, bias_hz, cooling + force, evolution_on, apparatus
     )
-    cooled = apparatus.conditions(signals_of((c.write for c in cooling), cooling_on, apparatus))
     tones = [_achieved_tone(tone, force, evolution, apparatus) for tone in asked]
     achieved = SpinBoson(
         tunneling_hz=math.copysign(drive.rabi_hz, model.tunneling_hz),

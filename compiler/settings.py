@@ -86,6 +86,8 @@ class ToneSetting(Frozen):
     odf_rabi_hz: NonNegativeFloat
     lamb_dicke: float
     """Of the spin ion in that mode."""
+    pull_hz: float = 0.0
+    """How far the EIT light moves that mode during the evolution."""
 
 
 class Rounding(Frozen):

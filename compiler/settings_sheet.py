@@ -42,7 +42,7 @@ def _tones(settings: Settings, apparatus: Apparatus) -> list[str]:
     rows = [
         (
             apparatus.modes[tone.mode].name,
-            hertz(apparatus.modes[tone.mode].frequency_hz, 7),
+            hertz(apparatus.modes[tone.mode].frequency_hz + tone.pull_hz, 7),
             tone.beam_pair,
             f"{tone.lamb_dicke:.4f}",
             hertz(tone.beat_hz, 7),

@@ -1,7 +1,6 @@
 """Calibrations as an ARTIQ experiment: the work behind the repository's prepare and run."""
 
 import logging
-from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,6 +28,7 @@ class CalibrationRequest(NamedTuple):
     lab: str
     calibrated: str
     dry_run: bool
+    only: str
     truth: str
     seed: int
 
@@ -36,14 +36,12 @@ class CalibrationRequest(NamedTuple):
 class CalibrationRun:
     """One submission. A dry run writes only into its results folder, and keeps no dataset."""
 
-    def __init__(
-        self, experiment: Any, master_folder: Path, request: CalibrationRequest, only: Sequence[str]
-    ) -> None:
+    def __init__(self, experiment: Any, master_folder: Path, request: CalibrationRequest) -> None:
         log_in_utf8()
         if request.truth.strip() and not request.dry_run:
             raise InputError("truth is for the virtual trap; tick dry_run, or leave it blank")
         self._experiment, self._master_folder = experiment, master_folder
-        self._request, self._only, self._scans = request, only, count(1)
+        self._request, self._only, self._scans = request, request.only.split(), count(1)
         self._rid = experiment.get_device("scheduler").rid
         files = RunFiles.in_folder(Path.cwd(), self._rid, type(experiment).__name__)
         self._folder = files.report_folder

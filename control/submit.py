@@ -1,4 +1,4 @@
-"""Queueing a study on an ARTIQ master, and following it to its end."""
+"""Queueing a study or a calibration on an ARTIQ master, and following it to its end."""
 
 # pyright: reportMissingImports=false
 
@@ -6,19 +6,18 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..hardware.lab import Lab
+from ..hardware.lab import Lab, built_in_labs, load_lab
 from ..model.errors import InputError
 from ..model.progress import progress
 from ..model.study import Study
 from .request import documents_to_send
 from .run_state import RunState, state_key
 from .sipyco_support import NO_SIPYCO
-
-EXPERIMENT_CLASS = "IonbathStudy"
 
 _TIMEOUT_S = 20.0
 _SCAN_TIMEOUT_S = 120.0
@@ -46,15 +45,32 @@ def submit(
     priority: int = 0,
 ) -> int:
     """Queue a run and return its RID. Study and lab are sent whole: no shared disk is needed."""
+    options = {"dry_run": dry_run, "seed": seed, "controller": controller, "resume": resume}
+    arguments = documents_to_send(study, lab) | options
+    return _queue(master, "IonbathStudy", arguments, pipeline, priority)
+
+
+def submit_calibration(
+    nominal: str | Path, calibrated: str | Path, master: Master, *, only: Sequence[str] = ()
+) -> int:
+    """Queue the routine on the real trap and return its RID. The master must see both paths."""
+    load_lab(nominal)
+    lab = nominal if nominal in built_in_labs() else Path(nominal).absolute()
+    arguments = {"lab": str(lab), "calibrated": str(Path(calibrated).absolute()), "dry_run": False}
+    return _queue(master, "IonbathCalibrate", arguments | {"only": " ".join(only)}, "main", 0)
+
+
+def _queue(
+    master: Master, class_name: str, arguments: Mapping[str, Any], pipeline: str, priority: int
+) -> int:
     if find_spec("sipyco") is None:
         raise InputError(NO_SIPYCO)
-    options = {"dry_run": dry_run, "seed": seed, "controller": controller, "resume": resume}
     expid = {
-        "file": _experiment_file(master),
-        "class_name": EXPERIMENT_CLASS,
+        "file": _experiment_file(master, class_name),
+        "class_name": class_name,
         "repo_rev": None,
         "log_level": logging.WARNING,
-        "arguments": documents_to_send(study, lab) | options,
+        "arguments": arguments,
     }
     with _client(master, "schedule") as schedule:
         return schedule.submit(pipeline, expid, priority, None, False)
@@ -108,17 +124,17 @@ def _unreachable(master: Master, port: int, option: str, error: Exception) -> In
     )
 
 
-def _experiment_file(master: Master) -> str:
+def _experiment_file(master: Master, class_name: str) -> str:
     """Ask where in its repository the lab has put the experiment."""
     deadline = time.monotonic() + _SCAN_TIMEOUT_S
     while True:
         scanning = _published(master, "explist_status")["scanning"]
         for experiment in _published(master, "explist").values():
-            if experiment["class_name"] == EXPERIMENT_CLASS:
+            if experiment["class_name"] == class_name:
                 return experiment["file"]
         if not scanning or time.monotonic() > deadline:
             raise InputError(
-                f"the master's repository has no experiment {EXPERIMENT_CLASS}; copy in the "
+                f"the master's repository has no experiment {class_name}; copy in the "
                 "repository folder that `ionbath init` writes, and run "
                 "`artiq_client scan-repository`"
             )

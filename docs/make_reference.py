@@ -75,7 +75,8 @@ def _sentence(schema: Schema) -> str:
 
 
 def _section(name: str, schema: Schema) -> Iterator[str]:
-    yield f"\n## {name}\n\n{_sentence(schema)}\n\n| Key | Value | Default | Meaning |\n|---|---|---|---|"
+    yield f"\n## {name}\n\n{_sentence(schema)}\n"
+    yield "| Key | Value | Default | Meaning |\n|---|---|---|---|"
     for key, field in schema["properties"].items():
         default = "required" if key in schema.get("required", ()) else _default(field)
         yield f"| `{key}` | {_kind(field)} | {default} | {_sentence(field)} |"

@@ -138,7 +138,7 @@ class Apparatus:
 
     def _conditions(self, signals: Signals) -> Conditions:
         tones = self._calibrated(signals.tones)
-        (cooling, heating, _), on_spin = self._damping(tones, signals.ttls)
+        (cooling, heating, pull_hz), on_spin = self._damping(tones, signals.ttls)
         nbar = self._relaxed(cooling, heating, self.lab.timing.cooling)
         forces: list[Force] = []
         for beams in self.raman:
@@ -146,6 +146,7 @@ class Apparatus:
             forces, on_spin = forces + beats, on_spin.plus(light)
         drive, light = self._drive(tones, signals.ttls)
         on_spin = on_spin.plus(light).plus(self._resonant_light(signals.ttls))
+        pulled = self.lab.effects.mode_pull and pull_hz.any()
         bright, dark = self._counts_per_s(signals.ttls)
         return Conditions(
             qubit_hz=self.qubit_hz + on_spin.shift_hz,
@@ -156,6 +157,7 @@ class Apparatus:
             spin_rates=on_spin.rates,
             bright_counts_per_s=bright,
             dark_counts_per_s=dark,
+            mode_shifts_hz=tuple(pull_hz.tolist()) if pulled else (),
         )
 
     def _calibrated(self, tones: tuple[Tone, ...]) -> _Tones:

@@ -34,7 +34,7 @@ class Force(NamedTuple):
     common_rabi_hz: complex
     """Ω_rw."""
     push_hz: tuple[complex, ...]
-    """pₙ = Σ Ωᵢηᵢₙ exp(ik·(rᵢ − r_spin)) over the other ions, their Debye-Waller factors included."""
+    """pₙ = Σ Ωᵢηᵢₙ exp(ik·(rᵢ − r_spin)) over the other ions, with Debye-Waller factors."""
 
 
 class SpinRates(NamedTuple):
@@ -70,3 +70,5 @@ class Conditions(NamedTuple):
     """Detected photons while the ion is in |↓⟩, background included."""
     dark_counts_per_s: float = 0.0
     """The same in |↑⟩."""
+    mode_shifts_hz: tuple[float, ...] = ()
+    """How far the cooling light pulls each mode's frequency; empty for not at all."""

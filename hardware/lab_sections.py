@@ -115,6 +115,8 @@ class Effects(Frozen):
     """The Raman beams' shift of the qubit, and their coupling to other ground states."""
     scattering: bool = True
     """Spontaneous scattering of the Raman beams."""
+    mode_pull: bool = True
+    """The EIT light's shift of the mode frequencies."""
     recoil: bool = True
     """Recoil from the EIT probe on the coolant's fourth level, and from optical pumping."""
 

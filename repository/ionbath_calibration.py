@@ -13,7 +13,7 @@ _MASTER_FOLDER = Path.cwd()
 class IonbathCalibrate(EnvExperiment):
     """Calibrate: the whole routine (ionbath)"""
 
-    only: tuple[str, ...] = ()
+    only = ""
 
     def build(self) -> None:
         seed = NumberValue(0, min=0, step=1, precision=0, scale=1)
@@ -21,6 +21,7 @@ class IonbathCalibrate(EnvExperiment):
             "lab": (StringValue("lab.toml"), None, "The nominal lab: a built-in one or a path"),
             "calibrated": (StringValue("calibrated.toml"), None, "The overlay to use and update"),
             "dry_run": (BooleanValue(True), None, "Use the virtual trap; change no lab file"),
+            "only": (StringValue(self.only), None, "Names such as: qubit modes; blank for all"),
             "truth": (StringValue(""), "Twin", "Another lab for the virtual trap"),
             "seed": (seed, "Twin", "Of the virtual trap"),
         }
@@ -31,7 +32,7 @@ class IonbathCalibrate(EnvExperiment):
         from ionbath.control.calibration_dashboard import CalibrationRequest, CalibrationRun
 
         request = CalibrationRequest(**self.request)
-        self.calibration = CalibrationRun(self, _MASTER_FOLDER, request, self.only)
+        self.calibration = CalibrationRun(self, _MASTER_FOLDER, request)
 
     def run(self) -> None:
         self.calibration.run()
@@ -40,40 +41,40 @@ class IonbathCalibrate(EnvExperiment):
 class IonbathDetection(IonbathCalibrate):
     """Calibrate 1: detection histograms (ionbath)"""
 
-    only = ("detection",)
+    only = "detection"
 
 
 class IonbathQubit(IonbathCalibrate):
     """Calibrate 2: qubit frequency (ionbath)"""
 
-    only = ("qubit",)
+    only = "qubit"
 
 
 class IonbathDrive(IonbathCalibrate):
     """Calibrate 3: Rabi frequency against amplitude (ionbath)"""
 
-    only = ("drive",)
+    only = "drive"
 
 
 class IonbathModes(IonbathCalibrate):
     """Calibrate 4: mode frequencies (ionbath)"""
 
-    only = ("modes",)
+    only = "modes"
 
 
 class IonbathLightShifts(IonbathCalibrate):
     """Calibrate 5: light shifts (ionbath)"""
 
-    only = ("light-shifts",)
+    only = "light-shifts"
 
 
 class IonbathCooling(IonbathCalibrate):
     """Calibrate 6: cooling rate and nbar (ionbath)"""
 
-    only = ("cooling",)
+    only = "cooling"
 
 
 class IonbathForce(IonbathCalibrate):
     """Calibrate 7: force strength (ionbath)"""
 
-    only = ("force",)
+    only = "force"

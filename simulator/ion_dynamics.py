@@ -65,7 +65,10 @@ class IonDynamics:
     def _coupled(
         self, stretches: list[Stretch], nbar: np.ndarray, start_s: float, horizon_s: float | None
     ) -> Propagator:
-        mode_hz, qubit_hz = self._apparatus.mode_frequencies_hz.tolist(), self._apparatus.qubit_hz
+        # The cooling light is the same throughout, but for the ramps' short overhang.
+        shifts_hz = max(stretches, key=lambda stretch: stretch.duration_s).conditions.mode_shifts_hz
+        mode_hz = np.add(self._apparatus.mode_frequencies_hz, shifts_hz or 0.0).tolist()
+        qubit_hz = self._apparatus.qubit_hz
         drawn = [
             make_passage(mode_hz, self._known(nbar), stretches, start_s, qubit_hz, seed=seed)
             for seed in range(_FREE_PHASE_DRAWS if _runs_free(stretches) else 1)

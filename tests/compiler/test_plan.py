@@ -12,7 +12,7 @@ from support.labs import (
 )
 
 from ionbath.compiler.cooling_plan import solve_eit
-from ionbath.compiler.plan import cooling_signals, drive_write, plan, signals_of
+from ionbath.compiler.plan import cooling_signals, drive_write, evolution_signals, plan, signals_of
 from ionbath.compiler.settings import EitKnobs, Layout, NoiseKnobs, Route, Settings, Trim
 from ionbath.hardware.damping import mode_damping
 from ionbath.model.errors import InputError
@@ -83,9 +83,11 @@ def test_the_ions_feel_the_model(base, changes, model):
     assert sigma_x_hz == pytest.approx(-model.tunneling_hz, rel=5e-4)
     assert felt.qubit_hz - felt.drive.frequency_hz == pytest.approx(model.bias_hz, abs=0.5)
     (force,) = felt.forces
-    assert apparatus.modes[normal].frequency_hz - force.beat_hz == pytest.approx(
-        mode.frequency_hz, abs=0.5
-    )
+    pull_hz = apparatus.eit_pull_hz(evolution_signals(settings, apparatus))[normal]
+    assert pull_hz > 100
+    mode_hz = apparatus.modes[normal].frequency_hz + (pull_hz if base == "mg-realistic" else 0)
+    assert mode_hz - force.beat_hz == pytest.approx(mode.frequency_hz, abs=0.5)
+    assert bool(felt.mode_shifts_hz) == (base == "mg-realistic")
     assert abs(force.odf_rabi_hz * force.lamb_dicke[normal]) == pytest.approx(
         abs(mode.coupling_hz), rel=1e-3
     )

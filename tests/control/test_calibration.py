@@ -56,11 +56,11 @@ def test_a_drifted_trap_disagrees_before_calibration_and_agrees_after(tmp_path):
 def test_a_large_light_shift_is_measured_with_its_sign():
     lab = load_lab("mg-realistic")
     truth = lab.with_values(
-        {"raman.0.reference.power": "44 mW", "eit.0.probe.shift_offset": "-300 kHz"}
+        {"raman.0.reference.power": "44 mW", "eit.0.probe.shift_offset": "-3 MHz"}
     )
     (step,) = calibrate(lab, virtual_player(truth), only=["light-shifts"])
     assert step.lab.raman[0].reference.shift_scale == pytest.approx(1.1, abs=0.003)
-    assert step.lab.eit[0].probe.shift_offset == pytest.approx(-300e3, rel=0.05)
+    assert step.lab.eit[0].probe.shift_offset == pytest.approx(-3e6, rel=0.02)
 
 
 def test_the_qubit_is_found_under_a_raman_drive_that_shifts_it():

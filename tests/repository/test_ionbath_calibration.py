@@ -1,7 +1,10 @@
 """The calibrations under real ARTIQ."""
 
+import json
+
 import pytest
 from support.artiq_env import require_artiq
+from support.artiq_servers import running_master
 from support.device_dbs import changed, matching_device_db
 
 from ionbath.compiler.emit import emit
@@ -65,17 +68,23 @@ def test_a_calibration_on_the_core_device_persists_and_a_dry_run_does_not(tmp_pa
         matching_device_db(), {"ionbath": None, "core": core | {"arguments": arguments}}
     )
     (tmp_path / "device_db.py").write_text(f"device_db = {devices!r}")
-    command = ("artiq_run", "-c", "IonbathDetection", "repository/ionbath_calibration.py")
+    with running_master(artiq, tmp_path) as master:
+        master.wait(master.queue("ionbath_calibration.py", "IonbathDetection"))
+        assert master.call("dataset_db", "get", "ionbath.rehearsal.detection.bright_rate") > 190_000
+        assert not (tmp_path / "calibrated.toml").exists()
 
-    artiq.frontend(*command, cwd=tmp_path)
-    assert not (tmp_path / "calibrated.toml").exists()
-    assert artiq.evaluate(STORED, cwd=tmp_path) == {}
+        options = ("--only", "detection", "--submit", "--json", *master.submit_options())
+        rid = json.loads(artiq.ionbath("calibrate", "lab.toml", *options, cwd=tmp_path).stdout)[
+            "rid"
+        ]
+        master.wait(rid)
+        master.call("dataset_db", "save")
 
-    artiq.frontend(*command, "dry_run=False", cwd=tmp_path)
     lab, stored = load_lab(tmp_path / "calibrated.toml"), artiq.evaluate(STORED, cwd=tmp_path)
     assert lab.detection.bright == pytest.approx(160_000, rel=0.02)
-    assert [(r.quantity, r.run_id) for r in lab.calibration.records] == [("detection", 0)]
+    assert [(r.quantity, r.run_id) for r in lab.calibration.records] == [("detection", rid)]
+    assert all(key.startswith("ionbath.calibration.detection.") for key in stored)
     rate = stored["ionbath.calibration.detection.bright_rate"]
     assert rate == pytest.approx(lab.detection.bright, rel=1e-4)
-    assert stored["ionbath.calibration.detection.date"].startswith("20")
-    assert len(list(tmp_path.glob("*/detection.png"))) == 2
+    assert stored["ionbath.calibration.detection.rid"] == rid
+    assert len(list(tmp_path.glob("results/*/*/*/detection.png"))) == 2
