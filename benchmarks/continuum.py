@@ -24,7 +24,9 @@ from ionbath.simulator.maps import MapSeries
 from ionbath.simulator.target import TARGET_TOLERANCE, Method, solve_target
 
 ROOT = Path(__file__).parents[1]
-RUNS: tuple[tuple[Method, float], ...] = (("hierarchy", TARGET_TOLERANCE), ("tedopa", 5e-3))
+Run = tuple[Method, float]
+PAPER_RUNS: tuple[Run, ...] = (("hierarchy", TARGET_TOLERANCE), ("tedopa", 5e-3))
+EXAMPLE_RUNS: tuple[Run, ...] = (("hierarchy", TARGET_TOLERANCE), ("tedopa", 2e-2))
 RANDOM_BATHS = 24
 QUTIP_DEPTH = 14
 
@@ -58,7 +60,7 @@ def paper_rows() -> Iterator[Row]:
         solve = partial(
             solve_target, tunneling_hz, 0.0, ThermalBath((mode_component(mode),)), times_s
         )
-        for method, tolerance in RUNS:
+        for method, tolerance in PAPER_RUNS:
             series, seconds = timed(partial(solve, tolerance=tolerance, method=method))
             deviation = np.abs(series.maps[:, 3, 0] + series.maps[:, 3, 3] - case["sigma_z"]).max()
             yield name, series.method, seconds, series.error_estimate, deviation
@@ -76,7 +78,7 @@ def solved(study: Study, method: Method, tolerance: float) -> MapSeries:
 def example_rows() -> Iterator[Row]:
     for name in ("three-peaks", "ohmic-bath", "fmo"):
         study = load_study(ROOT / "examples" / f"{name}.toml")
-        runs = [timed(partial(solved, study, *run)) for run in RUNS]
+        runs = [timed(partial(solved, study, *run)) for run in EXAMPLE_RUNS]
         difference = np.abs(runs[0].result.maps - runs[1].result.maps).max()
         for series, seconds in runs:
             yield name, series.method, seconds, series.error_estimate, difference
@@ -113,13 +115,13 @@ def random_study(seed: int) -> Study:
 
 def estimate_rows() -> Iterator[Row]:
     """The error against a far tighter hierarchy, as a share of the estimate."""
-    shares: dict[tuple[Method, float], list[float]] = {}
+    shares: dict[Run, list[float]] = {}
     for seed in range(RANDOM_BATHS):
         study = random_study(seed)
-        runs: list[tuple[Method, float]] = [("hierarchy", 1e-2), ("hierarchy", TARGET_TOLERANCE)]
+        runs: list[Run] = [("hierarchy", 1e-2), ("hierarchy", TARGET_TOLERANCE)]
         try:
             exact = solved(study, "hierarchy", 2e-4)
-            for run in [*runs, ("tedopa", 1e-2)] if seed < RANDOM_BATHS // 3 else runs:
+            for run in [*runs, ("tedopa", 2e-2)] if seed < RANDOM_BATHS // 4 else runs:
                 series = solved(study, *run)
                 error = np.abs(series.maps - exact.maps).max()
                 shares.setdefault(run, []).append(error / series.error_estimate)

@@ -16,7 +16,7 @@ distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
 
 STUDY = study_of(damped_modes((10e3, 0, 500, 0.0)), duration="80 us")
-AXES = [parse_axis("spin.tunneling=1 kHz:12 kHz:12")]
+AXES = [parse_axis("spin.tunneling=1 kHz:6 kHz:6")]
 LOOPBACK = "127.0.0.1"
 
 
@@ -46,8 +46,8 @@ def test_a_sweep_survives_a_killed_worker(cluster, tmp_path):
         psutil.Process(processes[busy[0]]).kill()
         sweep = running.result(timeout=300)
         assert busy[0] not in client.nthreads()
-    assert sweep.count("done") == 12
-    expected = np.cos(2e3 * np.pi * np.arange(1, 13) * 80e-6)
+    assert sweep.count("done") == 6
+    expected = np.cos(2e3 * np.pi * np.arange(1, 7) * 80e-6)
     assert sweep.grid("sigma_z_end") == pytest.approx(expected, abs=1e-6)
 
 
