@@ -2,7 +2,7 @@
 
     python benchmarks/solver_scaling.py
 
-Times include the automatic convergence to 10⁻⁴. Takes about three minutes and 1 GB.
+Times include the automatic convergence to 10⁻⁴. Takes about a minute and 1 GB.
 """
 
 from functools import partial

@@ -11,7 +11,7 @@ import math
 import sys
 from collections.abc import Callable
 from functools import cache, partial
-from itertools import count, cycle, islice
+from itertools import count, islice
 
 import numpy as np
 import qutip
@@ -126,8 +126,10 @@ def _fastest_qutip(case: Case) -> tuple[Baseline, Timed[float]]:
 def _passing(case: Case, baseline: Baseline) -> tuple[Baseline, Timed[float]]:
     """The tuning times may miss the largest error; the settings are then tightened."""
     tighter = (
-        baseline._replace(truncation=baseline.truncation + step // 2, rtol=rtol)
-        for step, rtol in enumerate(cycle((baseline.rtol, baseline.rtol / 10)))
+        baseline._replace(
+            truncation=baseline.truncation + step // 2, rtol=baseline.rtol / 10 ** ((step + 1) // 2)
+        )
+        for step in count()
     )
     trials = ((option, timed(partial(case.qutip_error, option))) for option in tighter)
     baseline, run = next(trial for trial in trials if trial[1].result <= TOLERANCE)
