@@ -35,9 +35,9 @@ def solve_target(
     """The map of H = (ε/2)σz − (Δ/2)σx − (σz/2)X + H_bath, the bath starting in equilibrium.
 
     The maps have shape (T, 4, 4), and every element's estimated error is at most `tolerance`.
-    Many times cost no more than a few. `method` "hierarchy" fits L(t) by exponentials and is
-    quick where it converges; "tedopa" takes any bath; "auto" tries them in this order. Work beyond
-    their limits is refused with the accuracy that was reached.
+    `method` "hierarchy" fits L(t) by exponentials and is quick where it converges; "tedopa" takes
+    any bath; "auto" tries them in this order. Work beyond their limits is refused with the
+    accuracy that was reached.
     """
     times = checked_times(times_s)
     _check(tunneling_hz, bias_hz, tolerance, method)
