@@ -35,7 +35,7 @@ def command(
     The exit status of a dry run is 1 if a fit is in doubt.
     """
     from ..control.calibration import rehearse_calibration
-    from ..control.submit import Master, submit_calibration
+    from ..control.submission import Master, submit_calibration
     from ..hardware.lab import load_lab
 
     if submit:

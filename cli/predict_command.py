@@ -9,7 +9,7 @@ from .common import json_option, show
 from .study_options import LEVELS, takes_study
 
 if TYPE_CHECKING:
-    from ..control.predict import Level
+    from ..control.prediction import Level
     from ..model.study import Study
     from ..simulator.prediction import Prediction
     from ..simulator.target import Method
@@ -32,7 +32,7 @@ def command(
     study: "Study", level: "Level", rhp_window: float | None, method: "Method", as_json: bool
 ) -> None:
     """The twin's maps and witnesses."""
-    from ..control.predict import predict
+    from ..control.prediction import predict
 
     prediction = predict(study, level=level, rhp_window=rhp_window, target_method=method)
     values = {**prediction.as_json(), "level": level, "scale": study.target().scale}

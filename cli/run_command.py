@@ -9,7 +9,7 @@ from .common import PATH, json_option, overwrite_option, show
 from .study_options import LEVELS, takes_study
 
 if TYPE_CHECKING:
-    from ..control.predict import Level
+    from ..control.prediction import Level
     from ..model.study import Study
 
 

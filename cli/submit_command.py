@@ -32,7 +32,7 @@ def command(
 
     With --wait the exit status is 0 for a complete run, 2 for a refused one and otherwise 1.
     """
-    from ..control.submit import Master, submit, wait_for
+    from ..control.submission import Master, submit, wait_for
     from ..hardware.lab import load_lab
     from ..model.errors import InputError
 

@@ -99,7 +99,7 @@ def compile_study(study: Study, lab: Lab) -> Compilation:
 
 def _deviation_item(left: Deviation, study: Study) -> BudgetItem:
     return BudgetItem(
-        name="all together: trap against model",
+        name="all simulated effects together",
         size=left.largest,
         detail=(
             f"solved, not estimated: level trap is within {left.largest:.2g} of level modes in "

@@ -217,7 +217,6 @@ def plan(
         modes=tuple(_achieved_modes(tones, layout, cooled, apparatus)),
     )
     roundings = _roundings(model, trim, asked, achieved, apparatus)
-    references = {pair.reference.device for pair in apparatus.lab.raman}
     return Settings(
         model=model,
         achieved=achieved,
@@ -230,7 +229,6 @@ def plan(
         cooling_s=_cooling_time_s(layout, cooled, apparatus),
         cooling_on=cooling_on,
         evolution_on=evolution_on,
-        ramped=tuple(device for device in force_on if device in references),
         roundings=roundings,
         calibration=apparatus.lab.calibration.records,
         warnings=tuple(_warnings(model, achieved, roundings, apparatus)),

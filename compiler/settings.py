@@ -127,8 +127,6 @@ class Settings(Frozen):
     """Switches that are open during that cooling."""
     evolution_on: tuple[str, ...]
     """Switches and TTLs that are open during the evolution."""
-    ramped: tuple[str, ...]
-    """Those of them that ramp the force: the reference beams."""
     roundings: tuple[Rounding, ...]
     calibration: tuple[CalibrationRecord, ...] = ()
     """The measurements that these settings rest on."""

@@ -11,7 +11,7 @@ from ..hardware.budget_item import BudgetItem
 from ..model.units import format_quantity
 from .plan import evolution_signals
 from .polarisation import Recommendation, recommend_polarisations
-from .settings import Settings
+from .settings import Settings, Trim
 from .words import hertz, tone_of
 
 _WIDTH = 100
@@ -55,6 +55,21 @@ def _tones(settings: Settings, apparatus: Apparatus) -> list[str]:
     ]
     header = ("mode", "frequency", "pair", "η", "beat note", "Ω_odf", "nbar")
     return ["Force", *table(header, rows)] if rows else []
+
+
+def _correction(settings: Settings) -> list[str]:
+    trim = settings.trim
+    if trim == Trim():
+        return ["Correction", "  none: these are the bare settings"]
+    scales = ", ".join(f"{scale:.4f}" for scale in trim.force_scales)
+    moved = ", ".join(hertz(round(-offset) + 0.0) for offset in trim.frequency_offsets_hz)
+    ramp = ", ".join(map(str, trim.ramp_ns))
+    return [
+        "Correction, included above",
+        f"  drive × {trim.drive_scale:.4f}, bias moved by {hertz(round(trim.bias_offset_hz) + 0.0)}",
+        f"  force × {scales}" + (f", beat note moved by {moved}" if moved else ""),
+        *([f"  force ramped by switching at {ramp} ns around each end"] if ramp else []),
+    ]
 
 
 def _cooling(settings: Settings) -> list[str]:
@@ -162,6 +177,7 @@ def settings_sheet(settings: Settings, apparatus: Apparatus) -> list[str]:
     sections = (
         _drive(settings, apparatus),
         _tones(settings, apparatus),
+        _correction(settings),
         list(_beams(settings, apparatus)),
         _cooling(settings),
         _words(settings, apparatus),

@@ -28,7 +28,7 @@ from ..simulator.prediction import Prediction, rhp_time_unit_s
 from ..simulator.witness_blp import blp_measure
 from ..simulator.witness_rhp import rhp_of_series
 from .illustration import illustrated
-from .predict import Level
+from .prediction import Level
 from .run_context import RunContext, choose_context, ready_prediction
 
 REPORT_NAME = "report.html"

@@ -22,7 +22,7 @@ from .calibrate_modes import calibrate_modes
 from .calibrate_qubit import calibrate_light_shifts, calibrate_qubit
 from .calibration_bench import Bench, DoubtfulFit, Player, Reading
 from .calibration_file import CalibrationFile
-from .dry_run import dry_run
+from .virtual_run import dry_run
 
 #: Coarse to fine.
 CALIBRATIONS: Mapping[str, Callable[[Bench], None]] = {

@@ -15,7 +15,7 @@ from ..hardware.apparatus import Apparatus
 from ..hardware.signals import Shot
 from ..model.errors import InputError
 from ..simulator.virtual_trap import VirtualTrap
-from .predict import predict
+from .prediction import predict
 from .request import lab_from_json, study_from_json
 from .sipyco_support import MAX_DOCUMENT_BYTES
 

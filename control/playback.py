@@ -13,8 +13,8 @@ from ..compiler.sequence import PulseSequence
 from ..hardware.lab import Lab
 from ..hardware.signals import PhotonSource
 from ..model.errors import InputError
-from .dry_run import dry_run
 from .experiment_module import EXPERIMENT_CLASS, load_module
+from .virtual_run import dry_run
 from .wiring_check import check_wiring
 
 logger = logging.getLogger(__name__)

@@ -15,8 +15,8 @@ from ..model.study import Study
 from ..simulator.virtual_trap import VirtualTrap
 from .analysis_run import Outcome, analyze_files
 from .compile_run import COMPILED_FILES, Briefing, brief
-from .dry_run import dry_run
-from .predict import Level
+from .prediction import Level
+from .virtual_run import dry_run
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from ..model.errors import InputError
 from ..model.spin_boson import SpinBoson
 from ..model.study import Study
 from ..simulator.prediction import Prediction, predict_modes
-from .predict import Level, predict
+from .prediction import Level, predict
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from ..hardware.lab import Lab, load_lab
 from ..model.errors import InputError
 from ..model.progress import progress
 from ..model.study import Study
-from .predict import Level
+from .prediction import Level
 from .sweep_axes import MAX_POINTS, SweepAxis, Value
 from .sweep_folder import SweepFolder
 from .sweep_output import SweepResult, write_outputs

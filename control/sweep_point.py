@@ -10,7 +10,7 @@ from ..hardware.lab import Lab
 from ..model.errors import InputError
 from ..model.frozen import Frozen
 from ..model.study import Study
-from .predict import Level, predict
+from .prediction import Level, predict
 
 
 class Job(NamedTuple):

@@ -7,7 +7,9 @@ from .lorentzian import (
     effective_density_hz,
     lindblad_correlation,
     lindblad_density_hz,
+    lindblad_spectrum_hz,
     lorentzian_correlation,
+    mode_temperature_hz,
 )
 from .scan import Scan
 from .spin_boson import DampedMode, SpinBoson
@@ -29,7 +31,9 @@ __all__ = [
     "effective_density_hz",
     "lindblad_correlation",
     "lindblad_density_hz",
+    "lindblad_spectrum_hz",
     "load_study",
     "lorentzian_correlation",
+    "mode_temperature_hz",
     "to_hz",
 ]

@@ -149,7 +149,9 @@ def parse_quantity(text: object, kind: str) -> float:
         raise InputError(f'a unit is needed: write, for example, "{number} {example}"')
     if unit.startswith(","):
         raise InputError("write the number with a decimal point and no thousands separator")
-    value = float(number) * unit_size(unit, kind)
+    size = unit_size(unit, kind)
+    # Fifteen digits keep "20 um" at 2e-05; a stored SI value must come back to the last bit.
+    value = float(number) if size == 1 else float(f"{float(number) * size:.15g}")
     if not math.isfinite(value):
         raise InputError("the number is too large")
     return value

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
-from scipy.signal import lfilter
 
 from .felt_bath import FeltBath, TooLargeError
 
@@ -71,6 +70,8 @@ class _Samples:
 
     def filtered(self, columns: np.ndarray) -> np.ndarray:
         """A low pass: the spin averages over what is faster than its own motion."""
+        from scipy.signal import lfilter  # Slow to import, and few commands get here.
+
         memory = math.exp(-self.spin_band * self.step)
         return np.asarray(lfilter([1 - memory], [1, -memory], columns, axis=0))
 

@@ -51,6 +51,7 @@ def floquet_ladder(passage: Passage, horizon_s: float) -> list[FloquetSetup]:
     parted = np.maximum(parted, np.minimum(exchange, 0.5))
     spectator = np.arange(len(parted)) == np.argmax(parted * ~needed)
     spectator &= (parted > 0.02) & (horizon_s * forces[0].beat_hz < _SPECTATOR_PERIODS)
+    phases = _optical_phases(passage)
     for kept in (needed | spectator, needed):
         ladder = [
             FloquetSetup(
@@ -58,7 +59,7 @@ def floquet_ladder(passage: Passage, horizon_s: float) -> list[FloquetSetup]:
                 passage.nbar,
                 tuple(np.where(kept, np.vectorize(_fock_levels)(nbar, parted, depth), 1).tolist()),
                 forces[0].beat_hz,
-                _optical_phases(passage),
+                phases,
             )
             for depth in (7.0, 10.0, 13.0, 16.0, 20.0)
         ]

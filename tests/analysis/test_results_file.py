@@ -10,7 +10,7 @@ from ionbath.analysis import results_file
 from ionbath.analysis.results_file import is_recording, read_recording
 from ionbath.compiler.emit import emit
 from ionbath.control.analysis_run import analyze_files
-from ionbath.control.dry_run import dry_run
+from ionbath.control.virtual_run import dry_run
 from ionbath.model.errors import InputError
 from ionbath.model.scan import PointLabel
 

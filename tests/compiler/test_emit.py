@@ -10,9 +10,9 @@ from support.sequences import QUBIT_FTW, Lamp, make_sequence, make_wiring
 
 from ionbath.compiler.emit import emit
 from ionbath.compiler.sequence import DdsWrite, Point, PulseSequence, Step
-from ionbath.control.dry_run import dry_run
 from ionbath.control.experiment_module import load_module
 from ionbath.control.virtual_artiq import artiq_stand_ins
+from ionbath.control.virtual_run import dry_run
 from ionbath.hardware.rtio import Rtio
 from ionbath.hardware.wiring import Wiring
 from ionbath.model import checkpoint, run_log, run_order

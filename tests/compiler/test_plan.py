@@ -126,7 +126,7 @@ def test_zeros_switch_things_off():
     settings = planned(apparatus, paper_model(0.0, 2e4, coupling_hz=0.0, damping_hz=0.0))
     felt = during_evolution(settings, apparatus)
     assert (felt.drive, felt.forces, felt.cooling_per_s) == (None, (), (0,) * 6)
-    assert settings.writes("force") == settings.ramped == ()
+    assert settings.writes("force") == ()
     assert settings.achieved.bias_hz == pytest.approx(2e4, abs=0.2)
     cooled = apparatus.nbar_after(
         apparatus.conditions(cooling_signals(settings, apparatus)), settings.cooling_s

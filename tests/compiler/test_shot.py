@@ -18,7 +18,7 @@ from support.sequences import (
 from ionbath.compiler.emit import emit
 from ionbath.compiler.sequence import DdsWrite, Point, PulseSequence, Ramp, Step
 from ionbath.compiler.shot import sequence_shot, step_starts_ns, wall_time_s
-from ionbath.control.dry_run import dry_run
+from ionbath.control.virtual_run import dry_run
 from ionbath.model.errors import InputError
 from ionbath.model.scan import PointLabel
 

@@ -13,7 +13,7 @@ from ionbath.compiler.fit import fit_bath
 from ionbath.compiler.plan import plan
 from ionbath.compiler.schedule import schedule
 from ionbath.compiler.settings import Settings
-from ionbath.control.dry_run import dry_run
+from ionbath.control.virtual_run import dry_run
 from ionbath.hardware.lab import built_in_labs, load_lab
 from ionbath.model.study import Study, load_study
 

@@ -11,7 +11,7 @@ from support.sequences import Lamp, make_sequence, make_wiring
 
 from ionbath.analysis.results_file import read_recording
 from ionbath.compiler.emit import emit
-from ionbath.control.dry_run import dry_run
+from ionbath.control.virtual_run import dry_run
 from ionbath.model.errors import InputError
 
 WIRING = make_wiring()
@@ -24,7 +24,7 @@ STALLING_RUN = """
 import sys
 from pathlib import Path
 from support.sequences import Lamp, make_wiring
-from ionbath.control.dry_run import dry_run
+from ionbath.control.virtual_run import dry_run
 
 class Stalling(Lamp):
     def count(self, shot):

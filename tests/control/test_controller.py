@@ -12,7 +12,7 @@ from support.artiq_servers import running_controller
 from ionbath.compiler.compilation import compile_study
 from ionbath.compiler.shot import sequence_shot
 from ionbath.control.controller import MAX_REPEATS, MAX_SHOT_BYTES, SHOT_JSON, Controller
-from ionbath.control.predict import predict
+from ionbath.control.prediction import predict
 from ionbath.control.remote import RemoteTrap, remote_prediction
 from ionbath.control.request import load_inputs
 from ionbath.control.scaffold import init_folder

@@ -13,7 +13,7 @@ from ionbath.compiler.compilation import compile_study
 from ionbath.compiler.emit import emit
 from ionbath.control.analysis_run import analyze_files
 from ionbath.control.device_db import device_db_source
-from ionbath.control.dry_run import dry_run
+from ionbath.control.virtual_run import dry_run
 from ionbath.hardware.lab import load_lab
 from ionbath.hardware.timeline import Event
 from ionbath.hardware.urukul import SELECT_ATTENUATORS, SPI_CONFIG, SpiConfig

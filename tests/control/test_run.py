@@ -8,9 +8,9 @@ from support.examples import SHORT_BIASED, example
 from ionbath.analysis.results_file import read_recording
 from ionbath.compiler.compilation import compile_study
 from ionbath.control.analysis_run import analyze_files
-from ionbath.control.dry_run import dry_run
-from ionbath.control.predict import predict
+from ionbath.control.prediction import predict
 from ionbath.control.run import run_study
+from ionbath.control.virtual_run import dry_run
 from ionbath.hardware.dds import frequency_to_ftw
 from ionbath.hardware.lab import load_lab
 from ionbath.model.errors import InputError

@@ -5,7 +5,7 @@ from support.sequences import Lamp, make_sequence, make_wiring
 
 from ionbath.compiler.emit import emit
 from ionbath.compiler.shot import sequence_shot, step_starts_ns
-from ionbath.control.dry_run import dry_run
+from ionbath.control.virtual_run import dry_run
 from ionbath.hardware.vcd import shot_vcd, timeline_vcd
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from support.synthetic_counts import dynamics, setting_shots, table
 
 from ionbath.compiler.compilation import compile_study
-from ionbath.control.dry_run import dry_run
+from ionbath.control.virtual_run import dry_run
 from ionbath.hardware.lab import load_lab
 from ionbath.model.study import load_study
 from ionbath.simulator.virtual_trap import VirtualTrap

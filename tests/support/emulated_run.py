@@ -14,8 +14,8 @@ from artiq.master.databases import DeviceDB
 from artiq.master.worker_db import DatasetManager, DeviceManager
 from support.sequences import Lamp
 
-from ionbath.control.dry_run import dry_run
 from ionbath.control.experiment_module import load_experiment
+from ionbath.control.virtual_run import dry_run
 
 
 class Troublemaker(Lamp):

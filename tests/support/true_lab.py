@@ -2,7 +2,7 @@
 
 from ionbath.compiler.compilation import compile_study
 from ionbath.control.analysis_run import analyze_files
-from ionbath.control.dry_run import dry_run
+from ionbath.control.virtual_run import dry_run
 from ionbath.hardware.apparatus import Apparatus
 from ionbath.simulator.virtual_trap import VirtualTrap
 

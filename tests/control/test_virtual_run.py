@@ -7,9 +7,9 @@ from support.sequences import BRIGHT, Lamp, make_sequence, make_wiring
 from ionbath.analysis.results_file import read_recording
 from ionbath.compiler.emit import emit
 from ionbath.compiler.shot import planned_blocks
-from ionbath.control import dry_run as dry_run_module
-from ionbath.control.dry_run import dry_run
+from ionbath.control import virtual_run
 from ionbath.control.virtual_devices import Core
+from ionbath.control.virtual_run import dry_run
 from ionbath.hardware.rtio import Rtio
 from ionbath.hardware.timeline import CpuCosts
 from ionbath.hardware.urukul import SELECT_ATTENUATORS
@@ -32,7 +32,7 @@ def cores(monkeypatch):
         made.append(Rtio(*arguments, **options))
         return made[-1]
 
-    monkeypatch.setattr(dry_run_module, "Rtio", make)
+    monkeypatch.setattr(virtual_run, "Rtio", make)
     return made
 
 

@@ -8,7 +8,7 @@ from ionbath.control import request
 from ionbath.control.request import documents_to_send, load_inputs
 from ionbath.control.run_state import RunState
 from ionbath.control.scaffold import init_folder
-from ionbath.control.submit import Master, submit
+from ionbath.control.submission import Master, submit
 from ionbath.model.errors import InputError
 
 
