@@ -63,10 +63,10 @@ def _correction(settings: Settings) -> list[str]:
         return ["Correction", "  none: these are the bare settings"]
     scales = ", ".join(f"{scale:.4f}" for scale in trim.force_scales)
     moved = ", ".join(hertz(round(-offset) + 0.0) for offset in trim.frequency_offsets_hz)
-    ramp = ", ".join(map(str, trim.ramp_ns))
+    ramp, bias = ", ".join(map(str, trim.ramp_ns)), hertz(round(trim.bias_offset_hz) + 0.0)
     return [
         "Correction, included above",
-        f"  drive × {trim.drive_scale:.4f}, bias moved by {hertz(round(trim.bias_offset_hz) + 0.0)}",
+        f"  drive × {trim.drive_scale:.4f}, bias moved by {bias}",
         f"  force × {scales}" + (f", beat note moved by {moved}" if moved else ""),
         *([f"  force ramped by switching at {ramp} ns around each end"] if ramp else []),
     ]

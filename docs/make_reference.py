@@ -83,7 +83,7 @@ def _section(name: str, schema: Schema) -> Iterator[str]:
 
 
 def _in_order_of_use(schema: Schema, definitions: Schema, seen: list[str]) -> list[str]:
-    for reference in json.dumps(schema["properties"]).split('"#/$defs/')[1:]:
+    for reference in json.dumps(schema["properties"]).split('"$ref": "#/$defs/')[1:]:
         name = reference.partition('"')[0]
         if name not in seen:
             seen.append(name)
