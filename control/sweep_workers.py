@@ -15,6 +15,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from ..model.errors import InputError
 
@@ -105,6 +106,8 @@ def _check_start(probe: Future[int]) -> None:
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)
+    # The bars' own lock is a semaphore, which a terminated process would leak with a warning.
+    tqdm.set_lock(threading.RLock())
     threading.Thread(target=_follow_parent, daemon=True).start()
 
 
