@@ -15,7 +15,7 @@ from ..model.progress import progress
 from ..simulator.ion_dynamics import IonDynamics, Propagator
 from ..simulator.maps import MapSeries, checked_times
 from ..simulator.passage import Frame, Stretch
-from ..simulator.prediction import Prediction, prediction_from_series, rhp_time_unit_s
+from ..simulator.prediction import Prediction, prediction_from_series, rhp_time_unit_s, rhp_window_s
 from ..simulator.trap import noise_nodes
 from ..simulator.uncoupled import relaxed_nbar, turn_about_z
 from .plan import cooling_signals, signals_of
@@ -27,6 +27,11 @@ _POINTS_PER_PERIOD = 8
 _MOST_FINE_STEPS = 2000
 # BLP sums rises between turning points, which lie between the solved times.
 _INTERPOLATED = 16
+_WINDOW_POINTS = 33
+_SHORT_WINDOW = (
+    "over so short a window, RHP at level trap shows the carrier and the ramp, not the bath; "
+    "take --rhp-window 5 or more, or level modes"
+)
 
 
 def cooled_nbar(settings: Settings, apparatus: Apparatus) -> np.ndarray:
@@ -123,15 +128,28 @@ def _fine_times_s(settings: Settings, times_s: np.ndarray) -> np.ndarray:
 
 
 def predict_trap(
-    settings: Settings, apparatus: Apparatus, times_s: ArrayLike, *, rhp_window: float | None = None
+    settings: Settings,
+    apparatus: Apparatus,
+    times_s: ArrayLike,
+    *,
+    rhp_window: float | None = None,
+    solve_window: bool = False,
 ) -> Prediction:
-    """Maps at `times_s`, each solved as it is played, and witnesses from a finer grid."""
+    """Maps at `times_s`, each solved as it is played, and witnesses from a finer grid.
+
+    With `solve_window`, an RHP window that this grid steps over gets a grid of its own.
+    """
     series = trap_series(settings, apparatus, times_s)
     fine = trap_series(settings, apparatus, _fine_times_s(settings, series.times_s))
     duration_s = float(fine.times_s[-1])
     fine = fine.at(np.linspace(0, duration_s, _INTERPOLATED * len(fine.times_s)))
     time_unit_s = rhp_time_unit_s(settings.model, float(series.times_s.max()))
+    window_ns = nanoseconds(rhp_window_s(rhp_window, time_unit_s, duration_s))
+    window, warnings = None, ()
+    if solve_window and 2 <= window_ns < nanoseconds(fine.times_s[: 2 * _INTERPOLATED][-1]):
+        window_times_ns = np.unique(np.linspace(0, window_ns + 1, _WINDOW_POINTS).round())
+        window, warnings = trap_series(settings, apparatus, window_times_ns / 1e9), (_SHORT_WINDOW,)
     prediction = prediction_from_series(
-        fine, fine.times_s, time_unit_s=time_unit_s, rhp_window=rhp_window
+        fine, fine.times_s, time_unit_s=time_unit_s, rhp_window=rhp_window, window_series=window
     )
-    return replace(prediction, series=series)
+    return replace(prediction, series=series, warnings=(*prediction.warnings, *warnings))

@@ -1,5 +1,6 @@
 """The twin's prediction for a study, at any of its three levels."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal, get_args
 
@@ -12,12 +13,14 @@ from ..hardware.lab import Lab, load_lab
 from ..model.errors import InputError
 from ..model.spin_boson import SpinBoson
 from ..model.study import Study
+from ..simulator.maps import MapSeries
 from ..simulator.prediction import (
     Prediction,
     fine_times_s,
     predict_modes,
     prediction_from_series,
     rhp_time_unit_s,
+    rhp_window_s,
 )
 from ..simulator.target import TARGET_TOLERANCE, Method, solve_target
 
@@ -46,7 +49,9 @@ def predict(
     if level == "trap":
         design = design_study(study, lab or load_lab(study.lab))
         times_s = played_times_s(target.scan)
-        found = predict_trap(design.settings, design.apparatus, times_s, rhp_window=rhp_window)
+        found = predict_trap(
+            design.settings, design.apparatus, times_s, rhp_window=rhp_window, solve_window=True
+        )
         return replace(found, warnings=(*design.warnings, *found.warnings))
     if target.modes is None:
         fit = fit_bath(study, Apparatus(lab or load_lab(study.lab)))
@@ -69,9 +74,22 @@ def _predict_target(
 ) -> Prediction:
     target, spin = study.target(), _spin(study)
     times_s, duration_s = target.scan.times_s(), target.scan.duration
-    fine_s = fine_times_s(spin, duration_s)
-    fine = solve_target(
-        spin.tunneling_hz, spin.bias_hz, target.bath, fine_s, tolerance=tolerance, method=method
-    )
     time_unit_s = rhp_time_unit_s(spin, duration_s)
-    return prediction_from_series(fine, times_s, time_unit_s=time_unit_s, rhp_window=rhp_window)
+    window_s = rhp_window_s(rhp_window, time_unit_s, duration_s)
+
+    def solved(until_s: float, tolerance: float) -> MapSeries:
+        fine_s = fine_times_s(spin, until_s)
+        return solve_target(
+            spin.tunneling_hz, spin.bias_hz, target.bath, fine_s, tolerance=tolerance, method=method
+        )
+
+    fine, window = solved(duration_s, tolerance), None
+    if window_s < min(time_unit_s, duration_s):
+        # RHP grows with the square of a short window, so its error must shrink likewise.
+        with suppress(InputError):
+            window = solved(
+                window_s, min(tolerance, max(1e-6, 1e-4 * (window_s / time_unit_s) ** 2))
+            )
+    return prediction_from_series(
+        fine, times_s, time_unit_s=time_unit_s, rhp_window=rhp_window, window_series=window
+    )

@@ -85,7 +85,7 @@ def predict_modes(
     times_s = checked_times(times_s)
     duration_s = _duration_s(times_s)
     time_unit_s = rhp_time_unit_s(model, duration_s)
-    window_s = _window_s(rhp_window, time_unit_s, duration_s)
+    window_s = rhp_window_s(rhp_window, time_unit_s, duration_s)
     fine, blp_change = _converge_blp(model, fine_times_s(model, duration_s), tolerance)
     try:
         rhp = rhp_of_modes(model, window_s=window_s, time_unit_s=time_unit_s, tolerance=tolerance)
@@ -118,7 +118,7 @@ def prediction_from_series(
     """
     if len(fine.times_s) < 3 or not np.all(np.diff(fine.times_s) > 0):
         raise InputError("the fine series needs 3 or more times in ascending order")
-    window_s = _window_s(rhp_window, time_unit_s, float(fine.times_s[-1]))
+    window_s = rhp_window_s(rhp_window, time_unit_s, float(fine.times_s[-1]))
     rhp = rhp_of_series(window_series or fine, window_s=window_s, time_unit_s=time_unit_s)
     # Every turning point of the distance carries the solver's error; they add in quadrature.
     turns = np.count_nonzero(np.diff(np.diff(trace_distances(fine.maps)) > 0), axis=-1).max()
@@ -136,7 +136,7 @@ def _duration_s(times_s: np.ndarray) -> float:
     return float(times_s.max())
 
 
-def _window_s(rhp_window: float | None, time_unit_s: float, duration_s: float) -> float:
+def rhp_window_s(rhp_window: float | None, time_unit_s: float, duration_s: float) -> float:
     window = DEFAULT_RHP_WINDOW if rhp_window is None else rhp_window
     if not 0 < time_unit_s < math.inf:
         raise InputError(f"time_unit_s = {time_unit_s:g}: must be positive and finite")

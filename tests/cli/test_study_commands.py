@@ -39,11 +39,14 @@ def test_predict_gives_the_reference_dynamics(ionbath):
 
 def test_the_three_levels_lie_close_together(ionbath):
     modes, trap, target = (
-        np.array(json.loads(ionbath("predict", SHORT, "--level", level, "--json").stdout)["map"])
+        json.loads(ionbath("predict", SHORT, "--level", level, "--json").stdout)
         for level in ("modes", "trap", "target")
     )
-    assert 0 < np.abs(trap - modes).max() < 0.01
-    assert 0 < np.abs(target - modes).max() < 0.01
+    assert 0 < np.abs(np.subtract(trap["map"], modes["map"])).max() < 0.01
+    assert 0 < np.abs(np.subtract(target["map"], modes["map"])).max() < 0.01
+    assert target["rhp"]["resolved"]
+    assert target["rhp"]["value"] == pytest.approx(modes["rhp"]["value"], rel=0.05)
+    assert "shows the carrier and the ramp" in trap["warnings"][-1]
 
 
 def test_compile_writes_its_files_and_gives_the_papers_bare_settings(ionbath, tmp_path):
