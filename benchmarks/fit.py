@@ -92,21 +92,20 @@ def against_qutip() -> Iterator[tuple]:
             yield name, modes, *positive[:2], *signed
 
 
-def examples() -> Iterator[tuple]:
-    for name in ("three-peaks", "ohmic-bath", "fmo"):
-        study = load_study(EXAMPLES / f"{name}.toml")
-        lab, target = load_lab(study.lab), study.target()
-        fit, seconds = timed(partial(fit_bath, study, Apparatus(lab)))
-        free = fit_bath(study.with_values({"fit.modes": len(fit.model.modes)}))
-        times_s, design = played_times_s(target.scan), design_study(study, lab)
-        asked = solve_target(target.tunneling_hz, target.bias_hz, target.bath, times_s)
-        modes = compare_dynamics(asked, solve_modes(fit.model, times_s, tolerance=1e-3))
-        trap = compare_dynamics(asked, trap_series(design.settings, design.apparatus, times_s))
-        yield (
-            *(name, len(fit.model.modes), fit.relative_error, free.relative_error, seconds),
-            *(modes.sigma_z.largest_difference, trap.sigma_z.largest_difference),
-            *(trap.map_difference, trap.solver_error),
-        )
+def example(name: str) -> tuple:
+    study = load_study(EXAMPLES / f"{name}.toml")
+    lab, target = load_lab(study.lab), study.target()
+    fit, seconds = timed(partial(fit_bath, study, Apparatus(lab)))
+    free = fit_bath(study.with_values({"fit.modes": len(fit.model.modes)}))
+    times_s, design = played_times_s(target.scan), design_study(study, lab)
+    asked = solve_target(target.tunneling_hz, target.bias_hz, target.bath, times_s)
+    modes = compare_dynamics(asked, solve_modes(fit.model, times_s, tolerance=1e-3))
+    trap = compare_dynamics(asked, trap_series(design.settings, design.apparatus, times_s))
+    return (
+        *(name, len(fit.model.modes), fit.relative_error, free.relative_error, seconds),
+        *(modes.sigma_z.largest_difference, trap.sigma_z.largest_difference),
+        *(trap.map_difference, trap.solver_error),
+    )
 
 
 if __name__ == "__main__":
@@ -117,4 +116,4 @@ if __name__ == "__main__":
         print_table(header.split("|"), against_qutip())
     if "examples" in parts:
         header = "example|tones|L error|free fit|seconds|⟨σz⟩, modes|⟨σz⟩, trap|map, trap|solved to"
-        print_table(header.split("|"), examples())
+        print_table(header.split("|"), map(example, ("three-peaks", "ohmic-bath", "fmo")))

@@ -132,6 +132,11 @@ def _fewest(
     return kept[-1]
 
 
+def _rank(error: float, count: int, options: FitOptions) -> tuple[float, float]:
+    """Fits that meet the aim come first, by their number of modes; then by their error."""
+    return (count if error <= _aim(options) else np.inf, error)
+
+
 def _count_limit(count: int, options: FitOptions) -> str:
     if options.modes:
         return f"the number of modes, fit.modes = {options.modes}; raise it"
@@ -149,8 +154,14 @@ def _free_fit(target: Target, options: FitOptions) -> BathFit:
     if (given := _given_modes(target, options)) is not None:
         return BathFit(_model(target, given), None, 0.0)
     objective = objective_for(target, options)
-    search = FreeSearch(objective, negative_frequencies=_two_sided(objective, options))
-    rows = search.refined(_fewest(search.grow(), objective.error, options), _POLISHING_STEPS)
+    sides = [_two_sided(objective, options)]
+    if sides[0] and not objective.feels_temperature:
+        sides.append(False)  # terms of J that cancel converge slowly, and may lose to plain ones
+    searches = (FreeSearch(objective, negative_frequencies=side) for side in sides)
+    found = (
+        s.refined(_fewest(s.grow(), objective.error, options), _POLISHING_STEPS) for s in searches
+    )
+    rows = min(found, key=lambda rows: _rank(objective.error(rows), len(rows), options))
     rows = rows[np.argsort(rows[:, FREQUENCY])]
     if not objective.feels_temperature:
         rows[:, NBAR] = thermal_nbar(target.bath, rows[:, FREQUENCY]) * (rows[:, FREQUENCY] > 0)

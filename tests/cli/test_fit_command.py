@@ -49,7 +49,10 @@ def test_files_are_written_once(tmp_path):
     ("arguments", "problem"),
     [
         (("--modes", 0), "fit.modes = 0: must be greater than or equal to 1"),
-        (("--modes", 1, "--tolerance", 0.01, "--ignore-lab"), "past fit.tolerance = 0.01"),
+        (
+            ("--modes", 1, "--tolerance", 0.01, "--ignore-lab"),
+            "three-peaks.toml: bath: the best fit has 1 mode",
+        ),
         (("--lab", "mg-chian"), 'did you mean "mg-chain"'),
     ],
 )

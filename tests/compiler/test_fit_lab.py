@@ -130,8 +130,8 @@ WEAK_PROBE = {"eit.0.probe.power": "1 nW"}
 def test_an_unreachable_target_is_refused_with_the_limit_that_binds(bath, changes, limit):
     apparatus = lab("mg-ideal", **changes)
     with pytest.raises(InputError, match=f"(?s)past fit.tolerance = 0.25.*The limit is {limit}"):
-        fit_bath(study_of(bath, duration="80 us"), apparatus)
-    forced = fit_bath(study_of(bath, duration="80 us", **FORCED), apparatus)
+        fit_bath(study_of(bath, duration="200 us"), apparatus)
+    forced = fit_bath(study_of(bath, duration="200 us", **FORCED), apparatus)
     assert limit in forced.warnings[0]
     assert len(plan(forced.model, forced.layout, apparatus).tones) == len(forced.model.modes)
 
