@@ -84,7 +84,7 @@ def _common_force_bias_hz(run: Run, tone: ToneSetting) -> float:
     """A common force displaces every mode, which biases the spin by −Σ λ Re(λ_common)/δ."""
     force, mode_hz = run.force(tone), run.apparatus.mode_frequencies_hz
     eta = np.array(force.lamb_dicke)
-    common_hz = eta * force.common_rabi_hz + np.array(force.push_hz)
+    common_hz = eta * force.common_rabi_hz + force.push_hz(run.nbar)
     products = np.real(np.conj(eta * force.odf_rabi_hz) * common_hz)
     off_hz = np.array([mode_hz - force.beat_hz, mode_hz + force.beat_hz])
     return -float(np.sum(products * off_hz / (off_hz**2 + run.resolution_hz**2)))
@@ -96,7 +96,7 @@ def _common_force(run: Run) -> BudgetItem:
     ions = run.apparatus.ions
     for mode, tone in run.coupled:
         beams = run.apparatus.raman[tone.beam_pair]
-        ratio = abs(common_force_hz(run.force(tone), tone.mode)) / tone.odf_rabi_hz
+        ratio = abs(common_force_hz(run.force(tone), tone.mode, run.nbar)) / tone.odf_rabi_hz
         swing_hz = ratio * mode.coupling_hz * run.displacement(mode)
         wobble += run.wobble_error(swing_hz, mode.frequency_hz)
         drift = max(drift, beams.pair.intensity_drift)

@@ -78,10 +78,10 @@ class _Response:
             [beams.light(_turned(b, *p), 1 / b.peak_intensity_w_m2, rf_hz) for p in _PROBES[:2]]
             for b, rf_hz in zip(both, (None, tone_rf_hz(beams, tones)[0]), strict=True)
         ]
-        forces = [[beams.force(t, r, 1.0, None, nbar) for t in lights[1]] for r in lights[0]]
+        forces = [[beams.force(t, r, 1.0, None) for t in lights[1]] for r in lights[0]]
         self.odf = np.array([[force.odf_rabi_hz for force in row] for row in forces])
         self.common = np.array(
-            [[[common_force_hz(f, tone.mode) for f in row] for row in forces] for tone in tones]
+            [[[common_force_hz(f, t.mode, nbar) for f in row] for row in forces] for t in tones]
         )
         self.shifts = [_shift_form(beams, beam) for beam in both]
         self.pi_parts = np.array([[light.polarisation[1] for light in row] for row in lights])
@@ -179,7 +179,7 @@ def recommend_polarisations(settings: Settings, apparatus: Apparatus) -> dict[in
     if not (apparatus.lab.effects.common_force or apparatus.lab.effects.light_shift):
         return {}
     cooling = apparatus.conditions(cooling_signals(settings, apparatus))
-    nbar = apparatus.nbar_after(cooling, apparatus.lab.timing.cooling)
+    nbar = apparatus.nbar_after(cooling, settings.cooling_s)
     used = [
         [tone for tone in settings.tones if tone.beam_pair == beams.number and tone.odf_rabi_hz]
         for beams in apparatus.raman

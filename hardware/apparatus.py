@@ -115,18 +115,9 @@ class Apparatus:
 
     def nbar_after(self, conditions: Conditions, duration_s: float) -> np.ndarray:
         """Each mode's occupation after this long under `conditions`, from the Doppler limit."""
-        return self._relaxed(conditions.cooling_per_s, conditions.heating_per_s, duration_s)
-
-    def _relaxed(
-        self,
-        cooling: np.ndarray | tuple[float, ...],
-        heating: np.ndarray | tuple[float, ...],
-        time_s: float,
-    ) -> np.ndarray:
-        exponent = np.minimum(np.subtract(heating, cooling) * time_s, 50.0)
-        return self.doppler_nbar * np.exp(exponent) + np.multiply(heating, time_s) * exprel(
-            exponent
-        )
+        heated = np.multiply(conditions.heating_per_s, duration_s)
+        exponent = np.minimum(heated - np.multiply(conditions.cooling_per_s, duration_s), 50.0)
+        return self.doppler_nbar * np.exp(exponent) + heated * exprel(exponent)
 
     def eit_pull_hz(self, signals: Signals) -> np.ndarray:
         """How far the EIT light moves each mode's frequency."""
@@ -139,10 +130,9 @@ class Apparatus:
     def _conditions(self, signals: Signals) -> Conditions:
         tones = self._calibrated(signals.tones)
         (cooling, heating, pull_hz), on_spin = self._damping(tones, signals.ttls)
-        nbar = self._relaxed(cooling, heating, self.lab.timing.cooling)
         forces: list[Force] = []
         for beams in self.raman:
-            beats, light = beams.effects(tones, nbar)
+            beats, light = beams.effects(tones)
             forces, on_spin = forces + beats, on_spin.plus(light)
         drive, light = self._drive(tones, signals.ttls)
         on_spin = on_spin.plus(light).plus(self._resonant_light(signals.ttls))

@@ -6,6 +6,9 @@ order of ``Apparatus.modes``.
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 
 class Drive(NamedTuple):
     """H = (Ω/2) σ₊ exp(−i(ωt + φ)) + h.c.: in its own frame, (Ω/2)(σx cos φ + σy sin φ)."""
@@ -14,6 +17,15 @@ class Drive(NamedTuple):
     frequency_hz: float
     phase_turns: float | None
     """None if it differs from shot to shot."""
+
+
+class Neighbour(NamedTuple):
+    """Another ion in a walking standing wave."""
+
+    rabi_hz: complex
+    """Ωᵢ exp(ik·(rᵢ − r_spin))."""
+    lamb_dicke: tuple[float, ...]
+    """ηᵢₙ, signed."""
 
 
 class Force(NamedTuple):
@@ -33,8 +45,16 @@ class Force(NamedTuple):
     odf_rabi_hz: complex
     common_rabi_hz: complex
     """Ω_rw."""
-    push_hz: tuple[complex, ...]
-    """pₙ = Σ Ωᵢηᵢₙ exp(ik·(rᵢ − r_spin)) over the other ions, with Debye-Waller factors."""
+    neighbours: tuple[Neighbour, ...] = ()
+
+    def push_hz(self, nbar: ArrayLike) -> np.ndarray:
+        """pₙ = Σ Ωᵢηᵢₙ exp(ik·(rᵢ − r_spin)) over the other ions, with Debye-Waller factors.
+
+        Those follow from the occupations `nbar`, which the present signals do not tell.
+        """
+        eta = np.reshape([ion.lamb_dicke for ion in self.neighbours], (-1, len(self.lamb_dicke)))
+        smeared = np.exp(-(eta**2) @ np.add(nbar, 0.5))
+        return (smeared * np.array([ion.rabi_hz for ion in self.neighbours], complex)) @ eta
 
 
 class SpinRates(NamedTuple):

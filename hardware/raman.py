@@ -6,16 +6,16 @@ import numpy as np
 from scipy import constants
 
 from .beams import PolarisedBeam, unit_vector
-from .conditions import Force, SpinRates
+from .conditions import Force, Neighbour, SpinRates
 from .ions import Ions, wave_number_per_m
 from .light import Light, spherical, two_photon_hz
 from .qubit import SpinLight
 from .signals import Tone
 
 
-def common_force_hz(force: Force, mode: int) -> complex:
+def common_force_hz(force: Force, mode: int, nbar: np.ndarray) -> complex:
     """Ω_rw + p/η: the spin-independent force on a mode, on the scale of Ω_odf."""
-    return force.common_rabi_hz + force.push_hz[mode] / force.lamb_dicke[mode]
+    return force.common_rabi_hz + force.push_hz(nbar)[mode] / force.lamb_dicke[mode]
 
 
 class RamanBeams:
@@ -67,11 +67,11 @@ class RamanBeams:
         tones, reference = self.pair.tones, self.pair.reference
         return self._fed(tones, tones.devices, sent), self._fed(reference, [reference.device], sent)
 
-    def effects(self, sent: Mapping[str, Tone], nbar: np.ndarray) -> tuple[list[Force], SpinLight]:
+    def effects(self, sent: Mapping[str, Tone]) -> tuple[list[Force], SpinLight]:
         """The beat notes, shift and scattering that the open DDS channels make."""
         pair, (tones, references) = self.pair, self.lights(sent)
         forces = [
-            self.force(light, reference_light, *pair.beat(tone, reference), nbar)
+            self.force(light, reference_light, *pair.beat(tone, reference))
             for tone, light in tones
             for reference, reference_light in references
         ]
@@ -96,33 +96,28 @@ class RamanBeams:
         return self.pair.force_scale * abs(self.ions.qubit.force_hz(tone, reference)[0])
 
     def force(
-        self,
-        tone: Light,
-        reference: Light,
-        beat_hz: float,
-        phase_turns: float | None,
-        nbar: np.ndarray,
+        self, tone: Light, reference: Light, beat_hz: float, phase_turns: float | None
     ) -> Force:
-        """The beat note of a tone `beat_hz` above the reference, on modes of occupation `nbar`."""
+        """The beat note of a tone `beat_hz` above the reference."""
         odf, common = self.ions.qubit.force_hz(tone, reference)
-        push = np.zeros(len(nbar), complex)
+        others = np.zeros(len(self.ions.species), complex)
         if self.ions.lab.effects.common_force:
-            smeared = np.exp(-(nbar + 0.5) @ self.lamb_dicke**2)
-            push = self.lamb_dicke @ (self._on_neighbours_hz(tone, reference) * smeared)
+            others = self._on_neighbours_hz(tone, reference)
         else:
             common = 0j
         # A negative beat note is the conjugate wave, which walks the other way.
         sign = 1 if beat_hz >= 0 else -1
-        values = self.pair.force_scale * np.array([odf, common, *(sign * push)])
-        odf, common, *pushes = (values if sign > 0 else values.conj()).tolist()
+        values = self.pair.force_scale * np.array([odf, common, *others])
+        odf, common, *on_ions = (values if sign > 0 else values.conj()).tolist()
+        eta = [tuple(of_ion) for of_ion in (sign * self.lamb_dicke.T).tolist()]
         return Force(
             beat_hz=abs(beat_hz),
             phase_turns=None if phase_turns is None else sign * phase_turns % 1,
             beam_pair=self.number,
-            lamb_dicke=tuple((sign * self.lamb_dicke[:, self.ions.spin]).tolist()),
+            lamb_dicke=eta[self.ions.spin],
             odf_rabi_hz=odf,
             common_rabi_hz=common,
-            push_hz=tuple(pushes),
+            neighbours=tuple(Neighbour(hz, eta[ion]) for ion, hz in enumerate(on_ions) if hz),
         )
 
     def _on_neighbours_hz(self, tone: Light, reference: Light) -> np.ndarray:

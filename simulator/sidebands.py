@@ -51,7 +51,7 @@ def sidebands(
 ) -> Sidebands:
     shape = (len(forces), len(mode_hz))
     eta = np.reshape([force.lamb_dicke for force in forces], shape).T
-    push = np.reshape([force.push_hz for force in forces], shape).T
+    push = np.reshape([force.push_hz(nbar) for force in forces], shape).T
     beat = np.array([force.beat_hz for force in forces])
     phase = np.exp(-1j * angular(np.array([force.phase_turns or 0.0 for force in forces])))
     thermal = np.array([debye_waller(force, np.array(nbar)) for force in forces])

@@ -216,7 +216,8 @@ def _walking_wave(setup: FloquetSetup, force: Force) -> tuple[np.ndarray, np.nda
     x = np.array([setup.on_mode(mode, value) for mode, value in enumerate(values)])
     thermal = debye_waller(force, np.array(setup.nbar), among=np.equal(setup.levels, 1))
     on_spin = force.common_rabi_hz + force.odf_rabi_hz * np.array([[1], [-1]])
-    wave = on_spin * thermal * np.exp(1j * (force.lamb_dicke @ x)) + 1j * (force.push_hz @ x)
+    push = force.push_hz(setup.nbar) @ x
+    wave = on_spin * thermal * np.exp(1j * (force.lamb_dicke @ x)) + 1j * push
     return reduce(np.kron, vectors), angular(wave)
 
 

@@ -3,14 +3,16 @@ import pytest
 from support.labs import apparatus_with, during_evolution, planned, raman_changes
 
 from ionbath.compiler.polarisation import recommend_polarisations
+from ionbath.compiler.twin import cooled_nbar
 from ionbath.hardware.apparatus import Apparatus
 
 
 def leftovers(apparatus):
     """The common force on the mode over the spin-dependent one, and the Raman light shift."""
-    felt = during_evolution(planned(apparatus), apparatus)
+    settings = planned(apparatus)
+    felt, nbar = during_evolution(settings, apparatus), cooled_nbar(settings, apparatus)
     (force,) = felt.forces
-    common = force.common_rabi_hz * force.lamb_dicke[1] + force.push_hz[1]
+    common = force.common_rabi_hz * force.lamb_dicke[1] + force.push_hz(nbar)[1]
     return abs(common / force.odf_rabi_hz / force.lamb_dicke[1]), felt.qubit_hz - apparatus.qubit_hz
 
 

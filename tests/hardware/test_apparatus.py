@@ -84,7 +84,8 @@ def test_a_tone_below_the_reference_is_the_conjugate_wave():
     assert (below.beat_hz, below.phase_turns) == (4e6, 0.875)
     assert below.lamb_dicke == pytest.approx(-np.array(above.lamb_dicke))
     assert below.odf_rabi_hz == pytest.approx(np.conj(above.odf_rabi_hz), rel=1e-4)
-    assert below.push_hz == pytest.approx(-np.conj(above.push_hz), rel=1e-4)
+    cold = np.zeros(6)
+    assert below.push_hz(cold) == pytest.approx(-np.conj(above.push_hz(cold)), rel=1e-4)
 
 
 def test_an_aoms_order_passes_and_saturation():

@@ -133,7 +133,7 @@ def test_a_polarised_coolant_is_pushed_like_the_stretched_state(polarisation, si
     changes = raman_changes("-1372 GHz", waist="1 mm") | {"eit.0.polarisation": polarisation}
     beams = apparatus_with(changes).raman[0]
     ions, lights = beams.ions, full_power_lights(beams)
-    force = beams.force(*lights, 4e6, None, np.zeros(6))
+    force = beams.force(*lights, 4e6, None)
     stretched = two_photon_hz(ions.qubit.atom, *lights)[ions.qubit.down, ions.qubit.down]
     eta = beams.lamb_dicke[:, 0]
     phase = (
@@ -145,4 +145,4 @@ def test_a_polarised_coolant_is_pushed_like_the_stretched_state(polarisation, si
         * (ions.positions_m[0] - ions.positions_m[1])
     )
     expected = sign * stretched * eta * np.exp(1j * phase - eta @ eta / 2)
-    assert force.push_hz == pytest.approx(expected, rel=1e-3)
+    assert force.push_hz(np.zeros(6)) == pytest.approx(expected, rel=1e-3)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.brute_force import brute_force_map
 
-from ionbath.hardware.conditions import Conditions, Drive, Force, SpinRates
+from ionbath.hardware.conditions import Conditions, Drive, Force, Neighbour, SpinRates
 from ionbath.model.errors import InputError
 from ionbath.simulator.passage import Passage, Stretch
 from ionbath.simulator.trap import TrapSolver, noise_nodes
@@ -13,7 +13,8 @@ DRIVEN = IDLE._replace(drive=Drive(150e3, 0.0, 0.5))
 
 
 def force(beat_hz, rabi_hz, lamb_dicke, phase_turns=0.0):
-    return Force(beat_hz, phase_turns, 0, lamb_dicke, rabi_hz, 0.2 * rabi_hz, (9e3j, -12e3))
+    others = (Neighbour(90e3j, (0.1, 0.0)), Neighbour(120e3, (0.0, -0.1)))
+    return Force(beat_hz, phase_turns, 0, lamb_dicke, rabi_hz, 0.2 * rabi_hz, others)
 
 
 def passage(mode_hz, *stretches, nbar=(0.05, 0.02)):
@@ -61,7 +62,7 @@ def test_an_echo_between_two_forces():
 def test_a_hot_mode_dephases_as_the_closed_form_says():
     eta, rabi_hz, detuning_hz, nbar, duration_s = 1e-2, 1e6, 20e3, 8.0, 10e-6
     beat_hz = 50e6
-    on = Conditions(0.0, (0.0,), (0.0,), forces=(Force(beat_hz, 0, 0, (eta,), rabi_hz, 0, (0,)),))
+    on = Conditions(0.0, (0.0,), (0.0,), forces=(Force(beat_hz, 0, 0, (eta,), rabi_hz, 0),))
     case = passage((beat_hz + detuning_hz,), (duration_s, on), nbar=(nbar,))
     parted = 2 * eta * rabi_hz / detuning_hz * np.sin(np.pi * detuning_hz * duration_s)
     coherence = TrapSolver().solve(case).spin_map[1, 1]

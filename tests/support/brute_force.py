@@ -58,7 +58,8 @@ def _operators(passage, conditions, levels, theta):
         terms += rotating(drive.rabi_hz * raising, drive.frequency_hz, drive.phase_turns)
     for force in conditions.forces:
         phase = sum(eta * (a + a.dag()) for eta, a in zip(force.lamb_dicke, lowers, strict=True))
-        push = sum(p * (a + a.dag()) for p, a in zip(force.push_hz, lowers, strict=True))
+        pushes_hz = force.push_hz(passage.nbar).tolist()
+        push = sum(p * (a + a.dag()) for p, a in zip(pushes_hz, lowers, strict=True))
         wave = (force.odf_rabi_hz * z + force.common_rabi_hz) * (1j * phase).expm() + 1j * push
         terms += rotating(wave, force.beat_hz, force.phase_turns + theta)
     rates = conditions.spin_rates
