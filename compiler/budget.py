@@ -7,7 +7,7 @@ from ..hardware.budget_item import BudgetItem
 from ..model.errors import InputError
 from ..model.scan import Scan
 from .budget_cooling_light import cooling_light_item
-from .budget_motion import motion_items
+from .budget_motion import lindblad_items, motion_items
 from .budget_scales import HOPELESS, Run, budget_item
 from .budget_spin import spin_items
 from .settings import Settings
@@ -47,11 +47,20 @@ def _rounding(run: Run) -> BudgetItem:
 
 
 def error_budget(
-    settings: Settings, apparatus: Apparatus, scan: Scan, *, extra: Iterable[BudgetItem] = ()
+    settings: Settings,
+    apparatus: Apparatus,
+    scan: Scan,
+    *,
+    extra: Iterable[BudgetItem] = (),
+    as_lorentzians: bool = True,
 ) -> tuple[BudgetItem, ...]:
-    """Every neglected effect and validity condition, with `extra` among them, worst first."""
+    """Every neglected effect and validity condition, with `extra` among them, worst first.
+
+    `as_lorentzians` is false for modes that were fitted to a bath's correlation function.
+    """
     run = Run(settings, apparatus, scan.duration)
     items = (cooling_light_item(run), *spin_items(run), *motion_items(run), _rounding(run), *extra)
+    items += tuple(lindblad_items(run, as_lorentzians=as_lorentzians))
     return tuple(sorted(items, key=lambda item: (not item.fatal, -item.size)))
 
 

@@ -125,8 +125,10 @@ def _intermodulation(run: Run) -> Iterator[BudgetItem]:
         )
 
 
-def _lindblad_validity(run: Run) -> Iterator[BudgetItem]:
+def lindblad_items(run: Run, *, as_lorentzians: bool) -> Iterator[BudgetItem]:
     """A Lindblad mode stands for a Lorentzian bath only if κ ≪ ω_m and κħβ/2π ≪ 1."""
+    if not run.coupled:
+        return
     widths, colds, weights = [], [], []
     for mode, tone in run.coupled:
         width = mode.damping_hz / max(abs(mode.frequency_hz), mode.damping_hz, 1e-30)
@@ -135,6 +137,8 @@ def _lindblad_validity(run: Run) -> Iterator[BudgetItem]:
         colds.append(to_hz(width * math.log1p(1 / nbar)))
         weights.append(min(run.influence(mode), 1.0))
     meaning = "bears on reading the damped modes as a Lorentzian bath, not on the trap"
+    if not as_lorentzians:
+        weights, meaning = [0.0] * len(weights), "the fit of L(t) does not rest on it"
     yield budget_item(
         "κ ≪ ω_m",
         np.dot(widths, weights) / 2,
@@ -254,7 +258,6 @@ def motion_items(run: Run) -> Iterator[BudgetItem]:
         return
     yield from (_lamb_dicke(run), _rotating_wave(run), _spectator_modes(run))
     yield from _intermodulation(run)
-    yield from _lindblad_validity(run)
     yield from (_mode_spacing(run), _bath_as_achieved(run))
     if run.lab.effects.recoil:
         yield _pumping_recoil(run)

@@ -74,7 +74,8 @@ def compile_study(study: Study, lab: Lab) -> Compilation:
     design, scan = design_study(study, lab), study.target().scan
     apparatus, settings = design.apparatus, design.settings
     extra = [_deviation_item(design.deviation, study)] if design.deviation else []
-    budget = error_budget(settings, apparatus, scan, extra=extra)
+    as_lorentzians = study.target().modes is not None or study.fit.objective == "density"
+    budget = error_budget(settings, apparatus, scan, extra=extra, as_lorentzians=as_lorentzians)
     warnings = (*design.warnings, *refuse_hopeless(budget, force=study.options.force))
     sequence = schedule(settings, apparatus, scan)
     documents = {

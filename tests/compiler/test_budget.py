@@ -205,3 +205,15 @@ def test_zero_and_negative_values_have_a_budget(changes, model):
     budget = budget_of(changes, model, "mg-realistic")
     assert 0.009 < max(item.size for item in budget) <= 1
     assert not re.search(r"\b(nan|inf)\b", " ".join(item.detail for item in budget))
+
+
+def test_a_fit_of_the_correlation_function_does_not_need_narrow_modes():
+    apparatus = apparatus_with()
+    settings = planned(apparatus, paper_model(frequency_hz=2e3, coupling_hz=2e4))
+    scan = Scan.from_values({"duration": "100 us"})
+    sizes = [
+        {item.name: item.size for item in error_budget(settings, apparatus, scan, as_lorentzians=x)}
+        for x in (True, False)
+    ]
+    assert sizes[0]["κ ≪ ω_m"] > 0.1
+    assert sizes[1]["κ ≪ ω_m"] == sizes[1]["κħβ/2π ≪ 1"] == 0
