@@ -71,9 +71,12 @@ def _replanned(settings: Settings, apparatus: Apparatus, **changes: object) -> S
     return plan(settings.model, settings.layout, apparatus, trim=trim)
 
 
+def _can_ramp(settings: Settings, apparatus: Apparatus) -> bool:
+    """A lagging drive's edge may fall on any toggle, so it keeps a lane to itself."""
+    return len(settings.writes("force")) + bool(apparatus.lab.drive.lead_ns) <= _MOST_RAMPED
+
+
 def _ramp_ns(settings: Settings, seen: _Forces) -> tuple[int, ...]:
-    if len(settings.writes("force")) > _MOST_RAMPED:
-        return ()
     detuning, modes = seen.terms.detuning_rad_s[seen.dressing], settings.model.modes
     width = np.sqrt(2 * seen.nbar + 1)[:, None]
     motion = np.abs((seen.terms.spin_rad_s * width)[seen.dressing] / detuning)
@@ -101,7 +104,7 @@ def undo_dressing(bare: Settings, apparatus: Apparatus) -> Settings:
         apparatus,
         drive_scale=1 / max(dressing, _WEAKEST_DRESSING),
         bias_offset_hz=-common_force_shift_hz(seen.terms, seen.detuned),
-        ramp_ns=_ramp_ns(stronger, seen),
+        ramp_ns=_ramp_ns(stronger, seen) if _can_ramp(stronger, apparatus) else (),
     )
 
 

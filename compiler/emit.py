@@ -50,6 +50,7 @@ class _Write(NamedTuple):
     phase: str
     mode: str
     words: str
+    origin: str
 
 
 class _Step(NamedTuple):
@@ -65,6 +66,7 @@ class _Step(NamedTuple):
     ramped: tuple[str, ...]
     plain: tuple[str, ...]
     delayed: tuple[str, ...]
+    lagging: tuple[str, ...]
 
 
 def emit(sequence: PulseSequence, wiring: Wiring, documents: Mapping[str, str]) -> str:
@@ -157,11 +159,19 @@ def _steps(sequence: PulseSequence, plan: ShotPlan, values: Values) -> list[_Ste
         end = f"{start} + {duration}" + (f" + {step.tail_ns}" if step.tail_ns else "")
         skipped = any(point.steps[index].duration_ns == 0 for point in sequence.points)
         words |= {write: values.words(write) for write in writes if write.step == index}
-        switches = (step.ramped, step.plain, step.delayed)
+        switches = (step.ramped, step.plain, step.delayed, step.lagging)
         steps.append(_Step(step.name, start, duration, end, gap, skipped, [], *switches))
+    origins = {sequence.lag.device: "origin + LAG_NS"} if sequence.lag else {}
     for step, planned in zip(steps, plan.steps, strict=True):
         step.writes.extend(
-            _Write(_dds(w.device), f"{w.device}_phase", w.mode, words[w]) for w in planned.writes
+            _Write(
+                _dds(w.device),
+                f"{w.device}_phase",
+                w.mode,
+                words[w],
+                origins.get(w.device, "origin"),
+            )
+            for w in planned.writes
         )
     return steps
 
@@ -192,6 +202,7 @@ def _fingerprint(sequence: PulseSequence, wiring: Wiring, documents: Mapping[str
         [int(offset) for offset in sequence.ramp.offsets_ns] if sequence.ramp else [],
         (int(sequence.shots), int(sequence.passes), int(sequence.seed), sequence.origin),
         (wiring.model_dump_json(), documents.get("study"), documents.get("lab")),
+        *(sequence.lag or ()),
     )
     return hashlib.sha256(ascii(parts).encode()).hexdigest()[:32]
 

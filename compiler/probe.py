@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..hardware.apparatus import Apparatus
 from ..model.scan import PointLabel
-from .pulses import STEP_NOTES, Pulses, detection_step, expected_counts, reset_steps
+from .pulses import STEP_NOTES, Pulses, detection_step, drive_lag, expected_counts, reset_steps
 from .schedule import REFERENCES
 from .sequence import Point, PulseSequence, Step
 from .settings import Channel
@@ -55,6 +55,7 @@ def probe_sequence(apparatus: Apparatus, probes: Sequence[Probe], *, shots: int)
         bright_counts=bright,
         dark_counts=dark,
         notes=STEP_NOTES,
+        lag=drive_lag(apparatus),
     )
     if not pulses.shift_hz:
         return sequence

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ..hardware.apparatus import Apparatus
 from ..hardware.signals import Signals
 from ..model.scan import Axis, Preparation
-from .sequence import Step
+from .sequence import Lag, Step
 from .settings import Channel
 from .words import drive_write, signals_of
 
@@ -35,6 +35,12 @@ _GRID_NS = 8
 
 def nanoseconds(time_s: float) -> int:
     return round(time_s * 1e9)
+
+
+def drive_lag(apparatus: Apparatus) -> Lag | None:
+    """What makes a microwave arrive together with the light."""
+    drive = apparatus.lab.drive
+    return Lag(drive.device, drive.lead_ns) if drive.lead_ns else None
 
 
 class Pulses:

@@ -14,6 +14,7 @@ from .pulses import (
     STEP_NOTES,
     Pulses,
     detection_step,
+    drive_lag,
     expected_counts,
     nanoseconds,
     reset_steps,
@@ -79,6 +80,7 @@ def schedule_points(
         bright_counts=bright,
         dark_counts=dark,
         notes=tuple(_notes(settings)),
+        lag=drive_lag(apparatus),
     )
     if not maker.pulses.shift_hz:
         return sequence

@@ -61,6 +61,14 @@ class PulseSequence(NamedTuple):
     """The same with no ion. Bright references below the midpoint of the two stop the run."""
     notes: tuple[tuple[str, str], ...] = ()
     """Pairs of a step or device name and its physical meaning, for comments in the experiment."""
+    lag: "Lag | None" = None
+
+
+class Lag(NamedTuple):
+    """A DDS channel that would reach the ions early: its edges and its phase origin come later."""
+
+    device: str
+    delay_ns: int
 
 
 class Ramp(NamedTuple):

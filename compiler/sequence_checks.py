@@ -9,7 +9,7 @@ from ..hardware.timeline import COARSE_NS, LANES, TTL_INPUT_DEPTH
 from ..hardware.wiring import Wiring
 from ..model.errors import InputError
 from ..model.units import format_quantity
-from .sequence import DdsWrite, Point, PulseSequence, Ramp, Step
+from .sequence import DdsWrite, Lag, Point, PulseSequence, Ramp, Step
 
 #: Durations are streamed as int32, and tuning word × time must fit an int64.
 LONGEST_SHOT_NS = 2_000_000_000
@@ -29,6 +29,8 @@ def check_sequence(sequence: PulseSequence, wiring: Wiring) -> None:
         _check_ramp(sequence.ramp)
     for step in steps:
         _check_lanes(step)
+    if sequence.lag:
+        _check_lag(sequence, sequence.lag)
     for write in sequence.setup:
         _check_words(write, wiring)
     outline = _outline(sequence.points[0])
@@ -114,6 +116,25 @@ def _check_lanes(step: Step) -> None:
             f"step {step.name} opens {len(step.on)} switches, {len(step.ramped)} of them ramped, "
             f"but the {LANES} RTIO lanes allow {most} and {LANES}; use fewer tones"
         )
+
+
+def _check_lag(sequence: PulseSequence, lag: Lag) -> None:
+    """Its edges may fall into any cycle, so they need a lane of their own."""
+    for step in (step for point in sequence.points for step in point.steps):
+        if lag.device not in step.on:
+            continue
+        if step.counting or lag.device in step.ramped or lag.delay_ns < 0:
+            raise InputError(f"step {step.name}: {lag.device} can only lag in a plain pulse")
+        if len(step.on) >= 2 * LANES or len(step.ramped) >= LANES:
+            raise InputError(
+                f"step {step.name} opens {len(step.on)} switches, {len(step.ramped)} of them "
+                f"ramped, but drive.lead allows {2 * LANES - 1} and {LANES - 1}; use fewer tones"
+            )
+        if 0 < step.duration_ns <= COARSE_NS:
+            raise InputError(
+                f"step {step.name} lasts {step.duration_ns} ns, but with drive.lead it needs at "
+                f"least {COARSE_NS + 1} ns; lengthen it"
+            )
 
 
 def _check_values(point: Point, wiring: Wiring) -> None:

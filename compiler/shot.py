@@ -8,7 +8,7 @@ from ..hardware.signals import Shot, Signals, Tone
 from ..hardware.timeline import BREAK_REALTIME_NS, COARSE_NS, CpuCosts, on_grid
 from ..hardware.wiring import Wiring
 from ..model.run_order import PlannedVisit, plan_blocks
-from .sequence import DdsWrite, Point, PulseSequence, Ramp
+from .sequence import DdsWrite, Point, PulseSequence
 from .shot_plan import StepPlan, plan_shot
 
 
@@ -29,9 +29,11 @@ def sequence_shot(sequence: PulseSequence, point: Point, wiring: Wiring) -> Shot
     for step, planned in zip(point.steps, plan.steps, strict=True):
         for write in planned.writes:
             origin_ns = None if write.mode == "free" else starts[sequence.origin]
+            if origin_ns is not None and sequence.lag and sequence.lag.device == write.device:
+                origin_ns += sequence.lag.delay_ns
             tones[write.device] = _tone(write.words(sequence, point), origin_ns, wiring)
         high: set[str] = set()
-        for offset_ns, devices in sorted(_toggles(planned, step.duration_ns, sequence.ramp)):
+        for offset_ns, devices in sorted(_toggles(planned, step.duration_ns, sequence)):
             high ^= set(devices)
             playing = tuple(tones[device] for device in sorted(high) if device in tones)
             signals = Signals(playing, frozenset(high.difference(tones)))
@@ -52,14 +54,16 @@ def _tone(write: DdsWrite, origin_ns: int | None, wiring: Wiring) -> Tone:
 
 
 def _toggles(
-    step: StepPlan, duration_ns: int, ramp: Ramp | None
+    step: StepPlan, duration_ns: int, sequence: PulseSequence
 ) -> Iterator[tuple[int, tuple[str, ...]]]:
     for offset_ns in (0, duration_ns) if duration_ns else ():
         yield offset_ns, step.plain
         if step.delayed:
             yield offset_ns + COARSE_NS, step.delayed
-    if ramp and step.ramped:
-        for offset_ns in ramp.toggles_ns(duration_ns):
+        if step.lagging and sequence.lag:
+            yield offset_ns + sequence.lag.delay_ns, step.lagging
+    if sequence.ramp and step.ramped:
+        for offset_ns in sequence.ramp.toggles_ns(duration_ns):
             yield offset_ns, step.ramped
 
 

@@ -53,6 +53,8 @@ class StepPlan(NamedTuple):
     plain: tuple[str, ...]
     delayed: tuple[str, ...]
     """Switches beyond the eight lanes. Both of their edges come one coarse cycle late."""
+    lagging: tuple[str, ...]
+    """The switch that follows the sequence's lag, if this step opens it."""
     events: int
     """At most, for the writes, the switches and the gate."""
 
@@ -137,16 +139,21 @@ def _plan_step(
     sequence: PulseSequence, step: Step, writes: tuple[Write, ...], coherent: set[str]
 ) -> StepPlan:
     ramped = step.ramped if sequence.ramp else ()
-    others = sorted((d for d in step.on if d not in ramped), key=lambda d: d not in coherent)
-    plain, delayed = tuple(others[: LANES - len(ramped)]), tuple(others[LANES - len(ramped) :])
+    lag = sequence.lag if sequence.lag and sequence.lag.device in step.on else None
+    lagging = (lag.device,) if lag else ()
+    others = sorted(
+        (d for d in step.on if d not in ramped + lagging), key=lambda d: d not in coherent
+    )
+    lanes = LANES - len(ramped) - len(lagging)
+    plain, delayed = tuple(others[:lanes]), tuple(others[lanes:])
     ramp_ns = sequence.ramp.offsets_ns[-1] if sequence.ramp and ramped else 0
     writing_ns = sum(RESTART_NS if write.mode == "restart" else RETUNE_NS for write in writes)
     gap_ns = writing_ns + on_grid(ramp_ns) + SETTLE_NS
-    tail_ns = max(ramp_ns, COARSE_NS if delayed else 0)
+    tail_ns = max(ramp_ns, COARSE_NS if delayed else 0, lag.delay_ns if lag else 0)
     toggles = len(sequence.ramp.offsets_ns) if sequence.ramp else 1
     events = sum(RESTART_EVENTS if write.mode == "restart" else RETUNE_EVENTS for write in writes)
-    events += 2 * (toggles * len(ramped) + len(others) + step.counting)
-    return StepPlan(step.name, writes, gap_ns, tail_ns, ramped, plain, delayed, events)
+    events += 2 * (toggles * len(ramped) + len(others) + len(lagging) + step.counting)
+    return StepPlan(step.name, writes, gap_ns, tail_ns, ramped, plain, delayed, lagging, events)
 
 
 def _slack_ns(sequence: PulseSequence, steps: tuple[StepPlan, ...], wiring: Wiring) -> int:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from ..model.errors import InputError
 from ..model.frozen import Frozen
-from ..model.units import Angle, Frequency, Length, Power
+from ..model.units import Angle, Frequency, Length, Power, Time
 from .beams import Direction, PolarisedBeam
 from .wiring import DeviceName
 
@@ -53,12 +53,23 @@ class DriveSource(Frozen):
     """The field goes as tanh(amplitude/saturation); linear if left out."""
     spectator_field: float = Field(default=1.0, ge=0, le=100)
     """Field in each of the two other polarisations over that which drives the qubit."""
+    lead: Time = Field(default=0.0, ge=0, le=5e-6)
+    """How much sooner after its switch the microwave reaches the ions than light does after its
+    own: the AOMs' acoustic delay. The kernel toggles the drive that much later."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if (self.rabi is None) == (self.beams is None):
             raise InputError("give either rabi, for a microwave, or beams, for a Raman drive")
+        if self.beams and self.lead:
+            raise InputError(
+                "lead is for a microwave; match the AOMs of a Raman drive to the others and drop it"
+            )
         return self
+
+    @property
+    def lead_ns(self) -> int:
+        return round(self.lead * 1e9)
 
     @property
     def gain(self) -> int:

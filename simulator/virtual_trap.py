@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..hardware.apparatus import Apparatus
+from ..hardware.arrival import as_arriving
 from ..hardware.signals import Segment, Shot
 from .ion_dynamics import IonDynamics
 from .passage import Stretch
@@ -34,6 +35,7 @@ class VirtualTrap:
 
     def bright_probability(self, shot: Shot) -> float:
         """The chance that the ion is in a bright state when the counter's gate opens."""
+        shot = as_arriving(shot, self.apparatus.lab.drive)
         gate = _gate(shot)
         pumping = self.apparatus.lab.wiring.pumping
         pumped = [n + 1 for n, segment in enumerate(shot[:gate]) if pumping in segment.signals.ttls]

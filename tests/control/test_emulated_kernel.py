@@ -11,6 +11,7 @@ from support.sequences import Lamp, make_sequence, make_wiring
 from ionbath.analysis.results_file import read_recording
 from ionbath.compiler.compilation import compile_study
 from ionbath.compiler.emit import emit
+from ionbath.compiler.sequence import Lag
 from ionbath.control.analysis_run import analyze_files
 from ionbath.control.device_db import device_db_source
 from ionbath.control.virtual_run import dry_run
@@ -86,6 +87,16 @@ def test_timeline_equals_the_dry_run_to_the_nanosecond_and_the_bit(multi_tone):
     expected = after_initialisation(dry.timeline.events())
     assert len(expected) > 30_000
     assert after_initialisation(real["events"]) == expected
+
+
+def test_a_lagging_drive_plays_as_in_the_dry_run(tmp_path):
+    wiring = make_wiring(tones=7)
+    sequence = make_sequence((0, 797, 1100), 7, True, shots=1, lag=Lag("drive", 803))
+    source = emit(sequence, wiring, {})
+    write_folder(tmp_path, source, wiring)
+    real, dry = emulate(tmp_path), dry_run(source, wiring, Lamp())
+    assert (real["raised"], real["status"], real["problems"]) == (None, "complete", [])
+    assert after_initialisation(real["events"]) == after_initialisation(dry.timeline.events())
 
 
 def test_attenuators_are_enabled_on_cards_of_protocol_revision_9(multi_tone):
