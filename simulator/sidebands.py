@@ -113,12 +113,18 @@ def nonlinearity(passage: Passage, terms: Sidebands) -> float:
     """A rough size of what the first order in the motion misses in a map element.
 
     A phonon weakens the force by about η², so its mean and its thermal spread detune the spin.
+    The factors are set so that this covers the error wherever the Fock solver can check it.
     """
     eta_squared = np.max([np.square(force.lamb_dicke) for force in passage.forces()], axis=0)
-    nbar, parted = np.array(passage.nbar), displacement(terms, passage.duration_s).sum(axis=1)
-    sensitivity = min(float(np.sum(parted**2 * (2 * nbar + 1))) * 4, 4.0)
+    nbar, duration_s = np.array(passage.nbar), passage.duration_s
+    exchange = displacement(terms, duration_s, angular(passage.precession_hz())).max(axis=1)
+    phonons = displacement(terms, duration_s).sum(axis=1) ** 2
+    # A resonance with the spin hands over one quantum at most, to all modes together.
+    handed = np.minimum(exchange**2, 1) * (0.3 + nbar / 2)
+    phonons = np.maximum(phonons, handed / max(np.minimum(exchange**2, 1).sum(), 1))
+    sensitivity = min(4 * float(phonons @ (2 * nbar + 1)), 4.0)
     spread = eta_squared**2 @ (nbar * (nbar + 1))
-    return float(eta_squared @ parted**2 * sensitivity / 4 + spread * sensitivity**2 / 2)
+    return float(eta_squared @ phonons * sensitivity / 1.5 + spread * sensitivity**2 / 2)
 
 
 class Kicks(NamedTuple):

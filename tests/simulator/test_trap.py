@@ -90,3 +90,19 @@ def test_an_endless_passage_is_refused_before_it_starts():
     on = DRIVEN._replace(forces=(force(4.256e6, 300e3, (0.0, -0.1498)),))
     with pytest.raises(InputError, match=r"limit is 200000; shorten scan\.duration"):
         TrapSolver().solve(passage((2.5e6, 4.356e6), (1.0, on)))
+
+
+@pytest.mark.parametrize(
+    ("eta", "coupling_hz", "nbar"), [(0.15, 50e3, 0.025), (0.1, 75e3, 0.03), (0.1, 30e3, 0.5)]
+)
+def test_the_hierarchy_owns_up_to_its_first_order_in_the_motion(eta, coupling_hz, nbar):
+    tone = Force(10e6, 0, 0, (eta,), coupling_hz / eta, 0, ())
+    alone = Conditions(0, (2e4 * (1 + nbar),), (2e4 * nbar,), Drive(1e5, 0, 0), (tone,))
+    # A second beat note of no strength changes the solver and nothing else.
+    joined = alone._replace(forces=(tone, tone._replace(beat_hz=10.05e6, odf_rabi_hz=0)))
+    exact, linear = (
+        TrapSolver().solve(passage((10.1e6,), (30e-6, on), nbar=(nbar,)), horizon_s=30e-6)
+        for on in (alone, joined)
+    )
+    assert "hierarchy" in linear.method
+    assert 0.1 < np.abs(exact.spin_map - linear.spin_map).max() / linear.error_estimate < 1
