@@ -27,7 +27,8 @@ class Curve(NamedTuple):
 
     def only(self, series: int) -> "Curve":
         chosen = self.series == series
-        return Curve(*(column[chosen] for column in self[:4]), self.levels, self.level_errors)
+        values, series_of, dark, shots = (column[chosen] for column in self[:4])
+        return Curve(values, series_of, dark, shots, self.levels, self.level_errors)
 
 
 class Parameter(NamedTuple):

@@ -11,9 +11,10 @@ from ..hardware.beams import unit_vector
 from ..hardware.budget_item import BudgetItem
 from ..hardware.eit import RECOIL_SHARE
 from ..hardware.ions import wave_number_per_m
-from ..model.units import to_hz
+from ..model.units import angular, to_hz
 from .budget_scales import HOPELESS, Run, budget_item
 from .plan import evolution_signals
+from .ramp import lost_ns
 from .settings import ToneSetting
 from .words import hertz, tone_of
 
@@ -122,6 +123,19 @@ def _intermodulation(run: Run) -> Iterator[BudgetItem]:
             _dressing_error(run, dressing, corrected=False),
             f"products of three tones drive mode {run.apparatus.modes[dressing.argmax()].name}",
             "use more optical power, so that the AOM runs further from saturation",
+        )
+
+
+def _rise_time(run: Run) -> Iterator[BudgetItem]:
+    rise_ns = 1e9 * max(run.lab.raman[tone.beam_pair].rise_time for _, tone in run.coupled)
+    if rise_ns:
+        missing_ns = lost_ns(run.settings.trim.ramp_ns, rise_ns)
+        coupling_hz = math.hypot(*(mode.coupling_hz for mode, _ in run.coupled))
+        yield budget_item(
+            "AOM rise time",
+            angular(coupling_hz) * missing_ns * 1e-9,
+            f"a rise of {rise_ns:.0f} ns takes {missing_ns:.0f} ns of force from each end",
+            "focus more tightly into the AOMs, or scale the model down",
         )
 
 
@@ -258,6 +272,7 @@ def motion_items(run: Run) -> Iterator[BudgetItem]:
         return
     yield from (_lamb_dicke(run), _rotating_wave(run), _spectator_modes(run))
     yield from _intermodulation(run)
+    yield from _rise_time(run)
     yield from (_mode_spacing(run), _bath_as_achieved(run))
     if run.lab.effects.recoil:
         yield _pumping_recoil(run)

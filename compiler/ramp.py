@@ -7,12 +7,15 @@ frequency ω is multiplied by S(ω) = ±1 + 2 Σ ± cos ωtₖ, and the tₖ put
 """
 
 import numpy as np
+from scipy import special
 from scipy.optimize import least_squares
 
 _SHORTEST_PULSE_NS = 17
 _LONGEST_PULSE_NS = 300
 _MOST_PAIRS = 4
 _STARTS = 12
+# From 10 to 90 % of a Gaussian edge.
+_RISE_IN_SIGMAS = 2.563
 #: Kicks average out to first order, so one of this size (in rad) leaves about 5·10⁻⁴.
 SMALL_KICK = 0.03
 
@@ -21,6 +24,17 @@ def edge_spectrum(half_ns: np.ndarray, frequency_rad_s: np.ndarray) -> np.ndarra
     """S(ω) of the ramp whose positive offsets are `half_ns`; 1 for a plain edge."""
     signs = (-1.0) ** np.arange(len(half_ns), -1, -1)
     return signs[0] + 2 * np.cos(np.outer(frequency_rad_s, half_ns) * 1e-9) @ signs[1:]
+
+
+def lost_ns(offsets_ns: tuple[int, ...], rise_ns: float) -> float:
+    """How much shorter the force is at each end, as the product of two smoothed fields."""
+    offsets, width_ns = np.array(offsets_ns or (0,)), rise_ns / _RISE_IN_SIGMAS
+    reach_ns = offsets[-1] + 6 * width_ns
+    times_ns, step_ns = np.linspace(-reach_ns, reach_ns, 2001, retstep=True)
+    field = special.ndtr(np.subtract.outer(times_ns, offsets) / width_ns) @ (-1.0) ** np.arange(
+        len(offsets)
+    )
+    return float(np.sum(field - field**2) * step_ns)
 
 
 def design_ramp(

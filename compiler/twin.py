@@ -1,9 +1,11 @@
 """Level ``trap``: the map that the ions follow under compiled settings."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,7 +96,7 @@ class _Twin:
 
 
 # The correction, the prediction and the analysis of one run all ask for the same maps.
-_twin = lru_cache(maxsize=2)(_Twin)
+_twin: Callable[[Settings, Lab, int], _Twin] = cast(Any, lru_cache(maxsize=2)(_Twin))
 
 
 def trap_series(settings: Settings, apparatus: Apparatus, times_s: ArrayLike) -> MapSeries:

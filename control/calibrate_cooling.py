@@ -62,7 +62,7 @@ def _measure_rates(bench: Bench, number: int, route: Route) -> None:
 
     scales = [Parameter(0, 0.03, lowest=-0.9)] * 2
     nuisances = [Parameter(1, 0.1, 0.5, 0), Parameter(1, 0.1, 0.5, 0), Parameter(1, 0.01, 0.02)]
-    curve = bench.scan(probes, shots=2000)
+    curve = bench.scan(probes, shots=3600)
     fit = fit_curve(curve, contrast, scales + nuisances, search=(-0.15, 0, 0.15), starts=3)
     bench.judge(fit, title, ("cooling time (µs)", 1e-6), ("weak", "middle", "strong pump"))
     bench.require_within(fit, title, reach=_REACH, error=0.05)

@@ -26,7 +26,7 @@ def calibrate_drive(bench: Bench) -> None:
         for series, rabi_hz in enumerate(expected_hz)
         for time_s in np.round(periods / rabi_hz, 9)
     ]
-    curve = bench.scan(probes, shots=160)
+    curve = bench.scan(probes, shots=300)
     # Until now the dark reference's π pulse may be too short or too long.
     curve = curve._replace(level_errors=curve.level_errors + np.array([0, 0.1]))
     found = [_rabi_hz(bench, curve.only(n), rabi_hz) for n, rabi_hz in enumerate(expected_hz)]

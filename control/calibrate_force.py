@@ -18,6 +18,7 @@ from ..hardware.damping import mode_damping
 from ..model.scan import PointLabel
 from ..model.spin_boson import DampedMode, SpinBoson
 from ..simulator.modes import solve_modes
+from .calibrate_common_force import calibrate_common_force
 from .calibration_bench import Bench, Reading
 from .calibration_light import knob_array, route_of_raman, typical_coupling_hz, typical_layout
 
@@ -32,11 +33,12 @@ def calibrate_force(bench: Bench) -> None:
         route, eit_pair = route_of_raman(bench.apparatus, number)
         layout = typical_layout(bench.apparatus, route, eit_pair)
         coupling_hz, title = typical_coupling_hz(bench.apparatus, route), f"raman.{number}"
-        fit = swap_fit(bench, title, layout, coupling_hz, swaps=_SWAPS, times=22, shots=500)
+        fit = swap_fit(bench, title, layout, coupling_hz, swaps=_SWAPS, times=22, shots=800)
         bench.require_within(fit, title, reach=_REACH, error=0.02)
         scale, error = pair.force_scale * (1 + fit.values[0]), pair.force_scale * fit.errors[0]
         bench.readings.append(Reading(f"{title} force scale", scale, error))
         bench.believe({f"{title}.force_scale": round(float(scale), 5)})
+        calibrate_common_force(bench, layout)
 
 
 def swap_fit(

@@ -1,34 +1,31 @@
-"""Calibration of the qubit's frequency, in the dark and under each beam."""
-
-from collections.abc import Callable, Iterator
+"""Calibration of the qubit's frequency in the dark."""
 
 import numpy as np
 
 from ..analysis.curve_fit import Parameter, fit_curve
-from ..compiler.probe import Probe, Turn
-from ..compiler.pulses import ANALYSING, PREPARING, Pulses, light_step, nanoseconds
+from ..compiler.probe import Probe
+from ..compiler.pulses import Pulses, nanoseconds
 from ..compiler.sequence import Step
-from ..compiler.settings import Channel
 from ..compiler.words import drive_write, signals_of
 from ..hardware.apparatus import Apparatus
 from ..model.units import angular, to_hz
 from .calibration_bench import Bench, Reading
-from .calibration_light import cooling_light, force_light
+from .calibration_fringes import LONGEST_FRINGES_S, precession_hz, uneven_times_s
 
 _LINE_RABI_HZ = 50e3
 _LINE_REACH_HZ = 250e3
-_LONGEST_RAMSEY_S = 200e-6
-_SHIFT_REACH_HZ = 150e3
-_USELESS_ERROR_HZ = 500.0
 
 
 def calibrate_qubit(bench: Bench) -> None:
     """A π-pulse spectrum finds the line, and Ramsey fringes pin it down."""
     _move_qubit(bench, _line_offset_hz(bench))
     # Field noise blurs longer fringes.
-    longest_s = min(_LONGEST_RAMSEY_S, to_hz(0.7) / (bench.apparatus.qubit_noise_hz + 1e-9))
-    offset_hz, error_hz = _precession_hz(
-        bench, "Ramsey fringes", lambda time_s: (Step("wait", nanoseconds(time_s)),), longest_s
+    longest_s = min(LONGEST_FRINGES_S, to_hz(0.7) / (bench.apparatus.qubit_noise_hz + 1e-9))
+    offset_hz, error_hz = precession_hz(
+        bench,
+        "Ramsey fringes",
+        lambda time_s: (Step("wait", nanoseconds(time_s)),),
+        uneven_times_s(longest_s),
     )
     _move_qubit(bench, offset_hz)
     bench.readings.append(Reading("qubit frequency", bench.apparatus.qubit_hz, error_hz, "Hz"))
@@ -80,87 +77,3 @@ def rabi_pulse(
     ).qubit_hz
     write = drive_write(apparatus, line_hz + offset_hz, rabi_hz, 0.0)
     return Step("prepare", nanoseconds(duration_s), apparatus.drive_switches, (write,))
-
-
-def _precession_hz(
-    bench: Bench,
-    title: str,
-    between: Callable[[float], tuple[Step | Turn, ...]],
-    longest_s: float,
-    expected_hz: float = 0.0,
-) -> tuple[float, float]:
-    """How much faster than expected +x turns towards +y, and one sigma."""
-    # Uneven times leave no alias.
-    times_s = np.round(longest_s * np.linspace(0, 1, 17) ** 1.5, 8)
-    prepare = Turn("prepare", *PREPARING["+x"])
-    probes = [
-        Probe(time_s, (prepare, *between(time_s), Turn("analyse", *ANALYSING[axis])), series)
-        for time_s in times_s
-        for series, axis in enumerate(("x", "y"))
-    ]
-
-    def fringes(values: np.ndarray, times: np.ndarray, series: np.ndarray) -> np.ndarray:
-        offset, phase, contrast, decay, blur = values
-        angle = angular((expected_hz + offset) * times - series / 4) + phase
-        envelope = np.exp(-decay * times / longest_s - blur * (times / longest_s) ** 2)
-        return contrast * envelope * np.cos(angle)
-
-    reach_hz = _SHIFT_REACH_HZ * min(_LONGEST_RAMSEY_S / longest_s, 10)
-    nuisances = [Parameter(0, 0.1, 0.3), Parameter(1, 0.1, 0.1), *[Parameter(0, 0.1, 1.0)] * 2]
-    fit = fit_curve(
-        bench.scan(probes, shots=300),
-        fringes,
-        [Parameter(0, 0.1 / longest_s), *nuisances],
-        search=np.arange(-reach_hz, reach_hz, 0.1 / longest_s),
-    )
-    bench.judge(fit, title, ("time (µs)", 1e-6), ("x", "y"))
-    useless_hz = _USELESS_ERROR_HZ * _LONGEST_RAMSEY_S / longest_s
-    bench.require_within(fit, title, reach=reach_hz, error=useless_hz)
-    return fit.values[0], fit.errors[0]
-
-
-def calibrate_light_shifts(bench: Bench) -> None:
-    """Each beam alone in one arm of a spin echo, which cancels the qubit's own frequency."""
-    for key, channel in list(_beams(bench.apparatus)):
-
-        def echo(time_s: float, channel: Channel = channel) -> tuple[Step | Turn, ...]:
-            wait = Step("wait", nanoseconds(time_s))
-            return wait, Turn("echo", 0.5, 0.0), light_step("light", time_s, [channel])
-
-        expected_hz = _shift_hz(bench.apparatus, channel)
-        extra_hz, error_hz = _precession_hz(bench, key, echo, _LONGEST_RAMSEY_S, expected_hz)
-        bench.readings.append(Reading(f"{key} shift", expected_hz + extra_hz, error_hz, "Hz"))
-        # Within the noise, the lab's value is the better guess.
-        if abs(extra_hz) > 2 * error_hz:
-            bench.believe(_shift_change(bench, key, channel, extra_hz))
-
-
-def _beams(apparatus: Apparatus) -> Iterator[tuple[str, Channel]]:
-    """The key of each beam in the lab file, and its channel at a typical power."""
-    channels = [c for n in range(len(apparatus.raman)) for c in force_light(apparatus, n)]
-    channels += [c for n in range(len(apparatus.eit)) for c in cooling_light(apparatus, n)]
-    return ((channel.purpose.partition(",")[0], channel) for channel in channels)
-
-
-def _shift_hz(apparatus: Apparatus, channel: Channel) -> float:
-    signals = signals_of([channel.write], [channel.write.device], apparatus)
-    return apparatus.conditions(signals).qubit_hz - apparatus.qubit_hz
-
-
-def _shift_change(bench: Bench, key: str, channel: Channel, extra_hz: float) -> dict[str, object]:
-    """A scale if the computed shift is roughly right, since it follows the beam's detuning."""
-    group, number, role = key.split(".")
-    beam, now_hz = (
-        getattr(getattr(bench.lab, group)[int(number)], role),
-        _shift_hz(bench.apparatus, channel),
-    )
-
-    def change_hz(field: str, value: object) -> float:
-        changed = Apparatus(bench.lab.with_values({f"{key}.{field}": value}))
-        return _shift_hz(changed, channel) - now_hz
-
-    computed_hz = change_hz("shift_scale", beam.shift_scale + 1)
-    if abs(extra_hz) < abs(computed_hz) / 2:
-        return {f"{key}.shift_scale": round(float(beam.shift_scale + extra_hz / computed_hz), 6)}
-    fraction = change_hz("shift_offset", f"{beam.shift_offset + 1e6} Hz") / 1e6
-    return {f"{key}.shift_offset": f"{beam.shift_offset + extra_hz / fraction:.1f} Hz"}

@@ -19,7 +19,8 @@ from .calibrate_detection import calibrate_detection
 from .calibrate_drive import calibrate_drive
 from .calibrate_force import calibrate_force
 from .calibrate_modes import calibrate_modes
-from .calibrate_qubit import calibrate_light_shifts, calibrate_qubit
+from .calibrate_qubit import calibrate_qubit
+from .calibrate_shifts import calibrate_light_shifts
 from .calibration_bench import Bench, DoubtfulFit, Player, Reading
 from .calibration_file import CalibrationFile
 from .virtual_run import dry_run

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ..model.errors import InputError
 from ..model.frozen import Frozen
-from ..model.units import Angle, Frequency, Length, Power
+from ..model.units import Angle, Frequency, Length, Power, Time
 from .light import transverse_basis
 from .signals import Tone
 from .wiring import DeviceName
@@ -174,6 +174,10 @@ class RamanPair(Frozen):
     """Relative drift of each beam's intensity during a run, for the error budget."""
     force_scale: float = Field(default=1.0, ge=1e-3, le=1e3)
     """Measured over computed force."""
+    common_offset: float = Field(default=0.0, ge=-10, le=10)
+    """Measured common force on every ion beyond the computed one, over the spin-dependent force."""
+    rise_time: Time = Field(default=0.0, ge=0, le=1e-5)
+    """Of each beam's field behind its AOM, from 10 to 90 %; for the error budget."""
 
     @model_validator(mode="after")
     def _one_frequency(self) -> Self:

@@ -1,6 +1,7 @@
 """What a pair of Raman beams does to the spin ion and to its neighbours."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import constants
@@ -105,6 +106,9 @@ class RamanBeams:
             others = self._on_neighbours_hz(tone, reference)
         else:
             common = 0j
+        # An error of polarisation changes the scalar part, which is the same for every isotope.
+        offset_hz = self.pair.common_offset * odf
+        common, others = common + offset_hz, (others + offset_hz) * self._wave_at_neighbours
         # A negative beat note is the conjugate wave, which walks the other way.
         sign = 1 if beat_hz >= 0 else -1
         values = self.pair.force_scale * np.array([odf, common, *others])
@@ -121,7 +125,7 @@ class RamanBeams:
         )
 
     def _on_neighbours_hz(self, tone: Light, reference: Light) -> np.ndarray:
-        """Ωᵢ exp(ik·(rᵢ − r_spin)) of each ion, and zero for the spin ion itself.
+        """Ωᵢ that each other ion would feel in the spin ion's place.
 
         EIT light holds a coolant in the sublevel that its pump cannot excite, where it feels the
         vector part of the force as well. Other ions count as unpolarised.
@@ -137,8 +141,17 @@ class RamanBeams:
             if ion != ions.spin and species.has_levels:
                 states = np.diag(two_photon_hz(ions.atom(ion), tone, reference))
                 forces[ion] = states[sublevels[ion]] if ion in sublevels else states.mean()
+        return forces
+
+    @cached_property
+    def _wave_at_neighbours(self) -> np.ndarray:
+        """The wave at each ion over that at the spin ion; zero for itself and for unknown atoms."""
+        ions = self.ions
         apart_m = ions.positions_m - ions.positions_m[ions.spin]
+        wave = np.exp(1j * self.wave_vector_per_m[2] * apart_m)
         for beam in (self.pair.tones, self.pair.reference):
             across = 1 - unit_vector(beam.direction)[2] ** 2
-            forces *= np.exp(-across * (apart_m / beam.waist) ** 2)
-        return forces * np.exp(1j * self.wave_vector_per_m[2] * apart_m)
+            wave *= np.exp(-across * (apart_m / beam.waist) ** 2)
+        return wave * [
+            ion != ions.spin and kind.has_levels for ion, kind in enumerate(ions.species)
+        ]

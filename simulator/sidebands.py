@@ -106,7 +106,7 @@ def micromotion(passage: Passage) -> float:
 def common_force_shift_hz(terms: Sidebands, fast: np.ndarray) -> float:
     """The bias that arises where a spin-independent force displaces a coupled mode."""
     shift = _ratio(terms.spin_rad_s.conj() * terms.common_rad_s, terms, fast)
-    return to_hz(float(-2 * shift.real.sum()))
+    return to_hz(float(-2 * np.real(shift).sum()))
 
 
 def nonlinearity(passage: Passage, terms: Sidebands) -> float:
@@ -124,7 +124,7 @@ def nonlinearity(passage: Passage, terms: Sidebands) -> float:
     phonons = np.maximum(phonons, handed / max(np.minimum(exchange**2, 1).sum(), 1))
     sensitivity = min(4 * float(phonons @ (2 * nbar + 1)), 4.0)
     spread = eta_squared**2 @ (nbar * (nbar + 1))
-    return float(eta_squared @ phonons * sensitivity / 1.5 + spread * sensitivity**2 / 2)
+    return float(0.8 * eta_squared @ phonons * sensitivity + spread * sensitivity**2 / 2)
 
 
 class Kicks(NamedTuple):

@@ -238,9 +238,11 @@ class _Damping:
                 before = sparse.identity(2 * math.prod(setup.levels[:mode]))
                 after = sparse.identity(math.prod(setup.levels[mode + 1 :]))
                 ladder = sparse.diags(np.sqrt(np.arange(1, levels)), 1)
-                lower = sparse.kron(sparse.kron(before, ladder), after)
-                self._generator += cooling_per_s[mode] * _dissipator(lower)
-                self._generator += heating_per_s[mode] * _dissipator(lower.T)
+                lower = sparse.csr_array(sparse.kron(sparse.kron(before, ladder), after))
+                self._generator += cooling_per_s[mode] * _dissipator(lower, size)
+                self._generator += heating_per_s[mode] * _dissipator(
+                    sparse.csr_array(lower.T), size
+                )
         rates = incoherent_generator(spin_rates)[:4, :4]
         elements = (TO_ELEMENTS @ rates @ FROM_ELEMENTS).real.reshape(2, 2, 2, 2)
         for row, column, old_row, old_column in np.argwhere(np.abs(elements) > 1e-9):
@@ -271,7 +273,7 @@ def _flip(new: int, old: int, size: int) -> sparse.csr_array:
     return sparse.csr_array(sparse.kron(spin, sparse.identity(size // 2)))
 
 
-def _dissipator(jump: sparse.csr_array) -> sparse.csr_array:
-    number, identity = jump.T @ jump, sparse.identity(jump.shape[0])
+def _dissipator(jump: sparse.csr_array, size: int) -> sparse.csr_array:
+    number, identity = jump.T @ jump, sparse.identity(size)
     loss = sparse.kron(number, identity) + sparse.kron(identity, number)
     return sparse.csr_array(sparse.kron(jump, jump) - loss / 2)

@@ -150,8 +150,8 @@ class _Equation:
         together = np.equal.outer(pairs, pairs)
         slow = np.abs(np.subtract.outer(self._beat, self._beat)) * step_s < 2
         whole = (slow | ~together).all(axis=1)
-        whole = (whole | ~together).all(axis=1)
-        return np.unique(np.where(whole[:, None], together, np.eye(len(pairs))), axis=0)
+        whole = (whole | ~together).all(axis=1, keepdims=True)
+        return np.unique(np.where(whole, together, np.eye(len(pairs))), axis=0)
 
     def centre(self, time_s: float) -> np.ndarray:
         """The solution of d⟨a⟩/dt = −κ⟨a⟩ − i g(t)."""

@@ -122,7 +122,7 @@ def _forced(
     along_w = overlap.conj() * w + 1j * (right * by_spin + by_common).conj()
     beat = angular(np.array([force.beat_hz for force in conditions.forces]))
     shaking = terms.carrier_rad_s * np.exp(-1j * beat * start_s) * _integral(-1j * beat, duration_s)
-    phase = (along_u + along_w).sum(axis=3) + 2 * (theta @ shaking).real[:, None, None]
+    phase = (along_u + along_w).sum(axis=3) + 2 * np.real(theta @ shaking)[:, None, None]
     return _Histories(
         weights * np.exp(-1j * (_LEFT - _RIGHT) * phase[..., None]),
         u * decay - 1j * (left * source + common),

@@ -43,12 +43,13 @@ class VirtualTrap:
         state, nbar, start_s = self._prepared(self._stretches(shot[:start]))
         coherent = self._stretches(shot[start:gate])
         duration_s = sum(stretch.duration_s for stretch in coherent)
-        inside, _, _, z, leaked = sum(
+        states = [
             weight
             * self._dynamics.propagator(coherent, nbar, start_s=start_s, noise_hz=offset).matrix
             @ state
             for offset, weight in noise_nodes(self.apparatus.qubit_noise_hz, duration_s)
-        )
+        ]
+        inside, _, _, z, leaked = np.sum(states, axis=0)
         bright = (inside - z) / 2 + self.apparatus.leaked_bright_fraction * leaked
         return float(np.clip(bright, 0, 1))
 

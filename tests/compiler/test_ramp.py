@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ionbath.compiler.ramp import SMALL_KICK, design_ramp
+from ionbath.compiler.ramp import SMALL_KICK, design_ramp, lost_ns
 
 TAU = 2 * np.pi
 
@@ -29,3 +29,9 @@ def test_the_ramp_cancels_the_kicks_and_keeps_the_slow_force(kicks_hz):
 
 def test_a_small_kick_needs_no_ramp():
     assert design_ramp(np.array([TAU * 4e6]), np.array([0.01]), TAU * 2e5, TAU * 1e3) == ()
+
+
+def test_a_smoothed_edge_loses_what_the_closed_form_says():
+    """∫ Φ(1 − Φ) dt = σ/√π for each edge that stands alone."""
+    assert lost_ns((), 25.63) == pytest.approx(10 / np.sqrt(np.pi), rel=1e-3)
+    assert lost_ns((-200, 0, 200), 25.63) == pytest.approx(30 / np.sqrt(np.pi), rel=1e-3)

@@ -4,16 +4,20 @@ import tomllib
 import pytest
 from click.testing import CliRunner
 from support.examples import example
-from support.labs import RAMAN_DRIVE
+from support.labs import RAMAN_DRIVE, planned
 from support.true_lab import agreement_p_value, drifted
 
 from ionbath.cli.main import cli
+from ionbath.compiler.correction import undo_dressing
+from ionbath.control.calibrate_common_force import calibrate_common_force
 from ionbath.control.calibration import (
     CALIBRATIONS,
     calibrate,
     rehearse_calibration,
     virtual_player,
 )
+from ionbath.control.calibration_bench import Bench
+from ionbath.control.calibration_light import route_of_raman, typical_layout
 from ionbath.hardware.apparatus import Apparatus
 from ionbath.hardware.lab import load_lab
 from ionbath.model.errors import InputError
@@ -61,6 +65,21 @@ def test_a_large_light_shift_is_measured_with_its_sign():
     (step,) = calibrate(lab, virtual_player(truth), only=["light-shifts"])
     assert step.lab.raman[0].reference.shift_scale == pytest.approx(1.1, abs=0.003)
     assert step.lab.eit[0].probe.shift_offset == pytest.approx(-3e6, rel=0.02)
+
+
+def test_a_turned_waveplate_leaves_no_bias_once_the_common_force_is_measured():
+    lab = load_lab("mg-realistic")
+    truth = lab.with_values({"raman.0.reference.ellipticity": "9.8 deg"})
+    bench = Bench(lab, virtual_player(truth))
+    calibrate_common_force(
+        bench, typical_layout(bench.apparatus, *route_of_raman(bench.apparatus, 0))
+    )
+    before, after, right = (
+        undo_dressing(planned(apparatus), apparatus).trim.bias_offset_hz
+        for apparatus in (Apparatus(lab), bench.apparatus, Apparatus(truth))
+    )
+    assert abs(before - right) > 10e3
+    assert after == pytest.approx(right, abs=500)
 
 
 def test_the_qubit_is_found_under_a_raman_drive_that_shifts_it():

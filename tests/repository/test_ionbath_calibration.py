@@ -47,14 +47,14 @@ def test_every_kind_of_calibration_kernel_compiles(tmp_path):
         kinds.setdefault(tuple(step.name for step in sequence.points[0].steps), sequence)
         return rehearse(source, sequence, believed)
 
-    # The force's scan has the steps of the one for n̄, and the histograms those of the spectrum.
-    steps = list(calibrate(lab, play, only=["qubit", "modes", "light-shifts", "cooling"]))
-    assert (len(steps), len(kinds)) == (4, 6)
+    # The histograms and the Rabi flops have the steps of the spectrum.
+    steps = list(calibrate(lab, play, only=["qubit", "modes", "light-shifts", "cooling", "force"]))
+    assert (len(steps), len(kinds)) == (5, 7)
     for number, sequence in enumerate(kinds.values()):
         (tmp_path / f"scan{number}.py").write_text(emit(sequence, lab.wiring, {}), "utf-8")
     (tmp_path / "device_db.py").write_text(f"device_db = {matching_device_db()!r}")
     # A core without a host compiles in full, and then runs nothing.
-    assert artiq.evaluate(COMPILE_ALL, cwd=tmp_path) == ["not run"] * 6
+    assert artiq.evaluate(COMPILE_ALL, cwd=tmp_path) == ["not run"] * 7
 
 
 def test_a_calibration_on_the_core_device_persists_and_a_dry_run_does_not(tmp_path):
