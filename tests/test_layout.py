@@ -31,7 +31,7 @@ def imported_folders(path):
             )
 
 
-@pytest.mark.parametrize("folder", ROW_OF)
+@pytest.mark.parametrize("folder", sorted(ROW_OF))
 def test_a_folder_imports_only_from_the_rows_below_it(folder):
     paths = list((ROOT / folder).glob("*.py"))
     assert paths
