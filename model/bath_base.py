@@ -17,16 +17,19 @@ from .thermal_bath import Component, Peak, ThermalBath
 from .units import Energy, Temperature
 
 MAX_LINES = 2000
+# 4 keV and a million quanta: far above any molecule, and far below where squares overflow.
+MAX_ENERGY_HZ = 1e18
+MAX_HUANG_RHYS = 1e6
 
 
 class Bath(Frozen):
     """A spectral density at a temperature."""
 
-    temperature: Temperature | None = Field(default=None, ge=0)
+    temperature: Temperature | None = Field(default=None, ge=0, le=MAX_ENERGY_HZ)
     """In kelvin, or k_BT as a frequency or an energy. A part of a sum may leave it to the sum."""
-    reorganisation: Energy | None = Field(default=None, ge=0)
+    reorganisation: Energy | None = Field(default=None, ge=0, le=MAX_ENERGY_HZ)
     """Scale J so that (1/π)∫J/ω dω has this value."""
-    huang_rhys: float | None = Field(default=None, ge=0)
+    huang_rhys: float | None = Field(default=None, ge=0, le=MAX_HUANG_RHYS)
     """Scale J so that (1/π)∫J/ω² dω, the total Huang-Rhys factor, has this value."""
 
     @model_validator(mode="after")

@@ -7,7 +7,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 from scipy.special import gamma
 
-from .bath_base import MAX_LINES, Bath, line_component, mode_components
+from .bath_base import (
+    MAX_ENERGY_HZ,
+    MAX_HUANG_RHYS,
+    MAX_LINES,
+    Bath,
+    line_component,
+    mode_components,
+)
 from .errors import InputError
 from .frozen import Frozen
 from .spin_boson import DampedMode
@@ -23,9 +30,9 @@ class Mode(Frozen):
 
     frequency: Energy
     """ω/2π; negative for a mode that gives energy to the spin."""
-    coupling: Energy = Field(ge=0)
+    coupling: Energy = Field(ge=0, le=MAX_ENERGY_HZ)
     """λ/2π."""
-    damping: Energy = Field(ge=0)
+    damping: Energy = Field(ge=0, le=MAX_ENERGY_HZ)
     """κ/2π, the decay of the amplitude; the cooling rate is 2κ."""
     nbar: float = Field(default=0.0, ge=0, le=1000, strict=True)
     """Mean occupation."""
@@ -43,7 +50,9 @@ class ModesBath(Frozen):
     """Damped modes. Their continuous bath is each one's Lorentzian at its own temperature."""
 
     kind: Literal["modes"] = "modes"
+    """Selects this form."""
     modes: tuple[Mode, ...] = Field(max_length=MAX_MODES)
+    """One [[bath.modes]] section each; `modes = []` is a spin alone."""
 
     def thermal(self, temperature_hz: float | None = None) -> ThermalBath:
         return ThermalBath(tuple(part for m in self.modes for part in mode_components(m.damped())))
@@ -53,9 +62,10 @@ class Line(Frozen):
     """One peak of J, of area πλ²."""
 
     frequency: Energy = Field(gt=0)
-    coupling: Energy | None = Field(default=None, ge=0)
+    """ω₀/2π, the centre."""
+    coupling: Energy | None = Field(default=None, ge=0, le=MAX_ENERGY_HZ)
     """λ/2π."""
-    huang_rhys: float | None = Field(default=None, ge=0)
+    huang_rhys: float | None = Field(default=None, ge=0, le=MAX_HUANG_RHYS)
     """λ²/ω², in place of the coupling."""
     damping: Energy | None = Field(default=None, ge=0)
     """κ/2π, the half width at half height; by default the bath's broadening."""
@@ -80,9 +90,11 @@ class PeaksBath(Bath):
     kind: Literal["lorentzians", "lines"] = "lorentzians"
     """Two names for the same thing."""
     peaks: tuple[Line, ...] = Field(min_length=1, max_length=MAX_LINES)
+    """One [[bath.peaks]] section each."""
     broadening: Energy | None = Field(default=None, ge=0)
     """Half width at half height of the peaks that give no damping; zero keeps them sharp."""
     line_shape: Literal["lorentzian", "gaussian"] = "lorentzian"
+    """The shape of every broadened peak."""
 
     def _components(self, temperature_hz: float) -> tuple[Component, ...]:
         modes = (peak.damped(self.broadening) for peak in self.peaks)
@@ -118,6 +130,7 @@ class OhmicBath(_Formula):
     """J = 2πα ω (ω/ω_c)^(s − 1) f(ω/ω_c)."""
 
     kind: Literal["ohmic"] = "ohmic"
+    """Selects this form."""
     alpha: float | None = Field(default=None, ge=0, le=1000)
     """The Kondo parameter α."""
     cutoff: Energy = Field(gt=0)
@@ -155,6 +168,7 @@ class DrudeBath(_Formula):
     """J = 2E_r γω/(ω² + γ²), the overdamped Brownian oscillator; E_r is `reorganisation`."""
 
     kind: Literal["drude"] = "drude"
+    """Selects this form."""
     cutoff: Energy = Field(gt=0)
     """γ/2π."""
 
@@ -169,6 +183,7 @@ class LogNormalBath(_Formula):
     """J = πSω exp(−ln²(ω/ω_c)/2σ²) / (σ√2π); S is `huang_rhys`."""
 
     kind: Literal["lognormal"] = "lognormal"
+    """Selects this form."""
     frequency: Energy = Field(gt=0)
     """ω_c/2π."""
     sigma: float = Field(ge=1e-3, le=2)
@@ -189,6 +204,7 @@ class RengerBath(_Formula):
     """
 
     kind: Literal["renger"] = "renger"
+    """Selects this form."""
     weights: tuple[Annotated[float, Field(gt=0)], ...] = Field(default=(0.8, 0.5), max_length=16)
     """sᵢ."""
     frequencies: tuple[Annotated[Energy, Field(gt=0)], ...] = Field(
@@ -231,7 +247,9 @@ class SumBath(Bath):
     """The sum of other baths."""
 
     kind: Literal["sum"] = "sum"
+    """Selects this form."""
     parts: tuple[Annotated[_Part, *_BY_KIND], ...] = Field(min_length=1, max_length=32)
+    """One [[bath.parts]] section each."""
 
     def _unscaled(self, temperature_hz: float | None) -> ThermalBath:
         return sum((part.thermal(temperature_hz) for part in self.parts), ThermalBath(()))

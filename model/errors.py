@@ -1,4 +1,7 @@
-"""The one exception for input that ionbath refuses."""
+"""The exception for input that ionbath refuses."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -6,3 +9,18 @@ class InputError(ValueError):
 
     A good message names the file, the field, the value, the limit and a way out.
     """
+
+
+class OutputError(InputError):
+    """A refused place to write to. It names its own path, and no input file is at fault."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put `source`, a file or a field, before any refusal of input that the block raises."""
+    try:
+        yield
+    except OutputError:
+        raise
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

@@ -2,14 +2,15 @@
 
 import codecs
 import os
+import re
 import tomllib
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, OutputError
 
 MAX_TOML_BYTES = 2**20
 MAX_TABLE_BYTES = 64 * 2**20
@@ -62,12 +63,26 @@ def read_text(path: Path, max_bytes: int = MAX_TABLE_BYTES) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_TOML_BYTES)
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
     try:
-        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f'{path}: not valid TOML: {error}. A quantity needs straight quotes, as in "100 kHz"'
-        ) from None
+        # Text pasted from a web page is often spaced with no-break spaces, which nobody can see.
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}. {_toml_hint(text, error)}") from None
+
+
+def _toml_hint(text: str, error: Exception) -> str:
+    number = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1 if number else -1]
+    if "\\" in line:
+        return "Write a path with /, or put it in single quotes"
+    if re.search(r"=\s*[+-]?\d+,\d", line):
+        return "Write numbers with a decimal point and no thousands separator"
+    if re.search("twice|overwrite", str(error)):
+        return "Give each key and each [section] once; a list of sections is written [[section]]"
+    return 'A quantity needs straight quotes, as in "100 kHz"'
 
 
 @contextmanager
@@ -91,7 +106,19 @@ def write_text(path: Path, text: str) -> None:
 
 
 def refuse_overwrite(*paths: Path, overwrite: bool = False) -> None:
-    """Call before the work starts, so that no earlier result is replaced unasked."""
+    """Call before the work starts: `paths` must be writable, and no result is replaced unasked."""
+    for folder in dict.fromkeys(path.parent for path in paths):
+        _require_writable(folder)
     for path in paths:
         if path.exists() and not overwrite:
-            raise InputError(f"{path} exists; choose another --out, or pass --overwrite")
+            raise OutputError(f"{path} exists; choose another --out, or pass --overwrite")
+
+
+def _require_writable(folder: Path) -> None:
+    nearest = next((path for path in (folder, *folder.parents) if path.exists()), None)
+    if nearest is None:
+        raise OutputError(f"{folder} cannot be reached; name another folder")
+    if not nearest.is_dir():
+        raise OutputError(f"{nearest} is a file; name a folder")
+    if not os.access(nearest, os.W_OK):
+        raise OutputError(f"{nearest} is read-only; name another folder")

@@ -1,5 +1,6 @@
 """The base of every stored value, and validation errors that a person can act on."""
 
+import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any, Self
@@ -8,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from .errors import InputError
+from .units import si_unit
 
 _MOST_PROBLEMS_SHOWN = 5
 
@@ -36,7 +38,8 @@ class Frozen(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            problems = [_describe(item, values) for item in error.errors()[:_MOST_PROBLEMS_SHOWN]]
+            causes = _causes(error.errors())[:_MOST_PROBLEMS_SHOWN]
+            problems = [_describe(item, values) for item in causes]
             prefix = source or cls.__name__.lower()
             raise InputError("\n".join(f"{prefix}: {line}" for line in problems)) from None
 
@@ -60,6 +63,12 @@ def _assign(values: Any, path: str, value: Any) -> None:
         raise InputError(f'there is no field "{path}"; lists count from 0') from None
 
 
+def _causes(problems: list[ErrorDetails]) -> list[ErrorDetails]:
+    """Less the lists that are too short only because pydantic dropped their faulty entries."""
+    holders = {item["loc"][:end] for item in problems for end in range(len(item["loc"]))}
+    return [item for item in problems if item["type"] != "too_short" or item["loc"] not in holders]
+
+
 def _as_typed(problem: ErrorDetails, values: Any) -> tuple[str, Any]:
     """The dotted path, less the names of union members that pydantic adds, and the value there."""
     keys = []
@@ -75,10 +84,27 @@ def _as_typed(problem: ErrorDetails, values: Any) -> tuple[str, Any]:
 
 def _describe(problem: ErrorDetails, values: Any) -> str:
     path, value = _as_typed(problem, values)
-    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     if problem["type"] == "missing":
         return f"{path} is missing; add it"
     if isinstance(value, str | int | float):
         shown = f'"{value}"' if isinstance(value, str) else str(value)
         path = f"{path} = {shown[:80]}"
-    return f"{path}: {message}" if path else message
+    return f"{path}: {_reason(problem, value)}" if path else _reason(problem, value)
+
+
+def _reason(problem: ErrorDetails, value: Any) -> str:
+    """Pydantic's message, in the terms of a TOML file."""
+    kind = problem["type"]
+    if kind == "tuple_type":
+        return "must be a list: [a, b] for values, or double brackets for a [[section]]"
+    if kind in ("model_type", "model_attributes_type"):
+        return "must be a section with keys of its own, under a heading in [single brackets]"
+    message = problem["msg"].removeprefix("Value error, ").replace(" after validation", "")
+    message = re.sub("(Input|Tuple) should", "must", message)
+    if kind in ("int_type", "float_type") and isinstance(value, str):
+        return f"{message}, written without quotes"
+    if kind.startswith(("greater_than", "less_than")):
+        words, _, limit = message.rpartition(" ")
+        unit = si_unit(value) if isinstance(value, str) and float(limit) else ""
+        return f"{words} {float(limit):g} {unit}" if unit else message
+    return message

@@ -41,9 +41,6 @@ class Panels(NamedTuple):
     def weights(self) -> np.ndarray:
         return (self.high - self.low)[:, None] / 2 * _WEIGHTS
 
-    def integral(self) -> float:
-        return float(np.sum(self.weights * self.values))
-
     def where(self, chosen: np.ndarray) -> "Panels":
         return Panels(self.low[chosen], self.high[chosen], self.values[chosen])
 

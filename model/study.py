@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from .baths import MAX_MODES, AnyBath, ModesBath
-from .errors import InputError
+from .errors import InputError, naming
 from .files import read_toml
 from .frozen import Frozen
 from .scan import Scan
@@ -20,6 +20,8 @@ from .units import Energy, format_quantity, parse_quantity, unit_size
 Objective = Literal["correlation", "density"]
 
 MAX_PERIODS = 100_000
+_MOST_SCALE = 1e15
+_LEAST_DURATION_S = 1e-18
 # No trap resolves a run this short: such a study is in the units of a molecule or a solid.
 _SHORTEST_RUN_S = 100e-9
 # An automatic scale puts the fastest frequency here: far below the spacing of normal modes,
@@ -40,7 +42,9 @@ class Emphasis(Frozen):
     """One point of the weight w(|ω|) of the fit."""
 
     frequency: Energy = Field(ge=0)
+    """|ω|/2π."""
     weight: float = Field(ge=0, le=1e12)
+    """w there; only the ratios matter."""
 
 
 class FitOptions(Frozen):
@@ -74,7 +78,7 @@ class Options(Frozen):
     """Trim the settings so that the ions follow the model, not the paper's plain formulas."""
     force: bool = False
     """Go on when the fit or the error budget says that the run cannot show the physics."""
-    tolerance: float = Field(default=1e-4, ge=1e-10, le=0.1)
+    tolerance: float = Field(default=1e-4, ge=1e-9, le=0.1)
     """The error allowed in the predicted map."""
 
 
@@ -127,19 +131,35 @@ class Study(Frozen):
     """What to simulate. Energies may be frequencies ω/2π or be given in cm⁻¹, eV or Hartree."""
 
     title: str = Field(default="", max_length=200)
+    """Heads the report."""
     lab: str = Field(default="mg-ideal", min_length=1)
     """A built-in lab, or a path relative to the study."""
     scale: Annotated[Annotated[float, Field(gt=0)] | None, BeforeValidator(_scale_factor)] = None
     """Trap frequency over study frequency, or a pair such as "100 cm^-1 = 20 kHz". By default
     1, or chosen automatically for a run shorter than 100 ns."""
     spin: Spin
+    """The two-level system."""
     bath: AnyBath
+    """Its environment; `kind` chooses the form."""
     scan: Scan
+    """What is measured."""
     fit: FitOptions = FitOptions()
+    """How a continuous bath becomes damped modes."""
     options: Options = Options()
+    """How the study is compiled and solved."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.scale is not None and not 1 / _MOST_SCALE <= self.scale <= _MOST_SCALE:
+            raise InputError(
+                f"scale = {self.scale:g}: must lie between {1 / _MOST_SCALE:g} and "
+                f"{_MOST_SCALE:g}; leave it out to have it chosen"
+            )
+        if self.scan.duration < _LEAST_DURATION_S:
+            raise InputError(
+                f"scan.duration = {self.scan.duration:g} s: the limit is {_LEAST_DURATION_S:g} s; "
+                "lengthen it"
+            )
         periods = self._fastest_hz() * self.scan.duration
         if not periods <= MAX_PERIODS:
             raise InputError(
@@ -157,10 +177,8 @@ class Study(Frozen):
         spin = math.hypot(self.spin.tunneling, self.spin.bias)
         if isinstance(self.bath, ModesBath):
             return max([spin, *(abs(mode.frequency) for mode in self.bath.modes)])
-        try:
+        with naming("bath"):
             return max(spin, self.bath.thermal().band_hz(0.9))
-        except InputError as error:
-            raise InputError(f"bath: {error}") from None
 
     def _scale(self) -> float:
         if self.scale is not None or self.scan.duration >= _SHORTEST_RUN_S:
@@ -197,7 +215,8 @@ def load_study(path: str | Path) -> Study:
 
 def _beside(folder: Path, name: str) -> str:
     # A study written on Windows should load anywhere.
-    return str(folder / Path(name.replace("\\", "/")).expanduser())
+    path = Path(name.replace("\\", "/"))
+    return str(folder / (path.expanduser() if path.parts[:1] == ("~",) else path))
 
 
 def _locate_tables(bath: Any, folder: Path) -> None:

@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from .bath_base import MAX_LINES, Bath, line_component
-from .errors import InputError
+from .errors import InputError, naming
 from .spin_boson import DampedMode
 from .table_columns import Convention, Quantity, agreed_unit, read_heading
 from .table_content import TableContent, TableSource, read_content
@@ -45,6 +45,7 @@ class TableBath(Bath):
     """A table, joined by straight lines. J runs to zero at ω = 0 and is zero past the last row."""
 
     kind: Literal["table"] = "table"
+    """Selects this form."""
     file: str
     """CSV, TSV, whitespace, JSON, .npy, .npz or .xlsx; relative to the study."""
     unit: str | None = None
@@ -64,6 +65,7 @@ class TableBath(Bath):
     broadening: Energy | None = Field(default=None, ge=0)
     """Half width at half height of discrete lines; zero keeps them sharp."""
     line_shape: Literal["lorentzian", "gaussian"] = "lorentzian"
+    """The shape of every broadened line."""
     content: SkipJsonSchema[TableContent | None] = Field(default=None, repr=False)
     """Filled from the file."""
 
@@ -89,10 +91,8 @@ class TableBath(Bath):
 
     @model_validator(mode="after")
     def _is_understood(self) -> Self:
-        try:
+        with naming(self.file):
             self._check_lines(self.meaning())
-        except InputError as error:
-            raise InputError(f"{self.file}: {error}") from None
         return self
 
     def meaning(self) -> TableMeaning:

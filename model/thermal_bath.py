@@ -42,11 +42,6 @@ def occupation(frequency_hz: ArrayLike, temperature_hz: float) -> np.ndarray:
         return 1 / np.expm1(frequency / temperature_hz)
 
 
-def temperature_of(frequency_hz: float, nbar: float) -> float:
-    """The k_BT/h at which a mode holds n̄ quanta; negative for a negative frequency."""
-    return float(frequency_hz / np.log1p(1 / nbar)) if nbar > 0 else 0.0
-
-
 @dataclass(frozen=True)
 class Component:
     """One spectral density at one temperature, or sharp lines, or both."""

@@ -7,6 +7,7 @@ inverse times. The two have different dimensions here, so neither is accepted fo
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from functools import cache
 from typing import Annotated, Any, NamedTuple, TypeVar
 
@@ -155,6 +156,19 @@ def parse_quantity(text: object, kind: str) -> float:
     if not math.isfinite(value):
         raise InputError("the number is too large")
     return value
+
+
+def si_unit(text: str) -> str:
+    """The unit in which a quantity is held, or "" for text that is none.
+
+    >>> si_unit("100 cm^-1")
+    'Hz'
+    """
+    for name, kind in _KINDS.items():
+        with suppress(InputError):
+            parse_quantity(text, name)
+            return kind.unit
+    return ""
 
 
 def format_quantity(value: float, unit: str, digits: int = 6) -> str:

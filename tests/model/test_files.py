@@ -1,7 +1,7 @@
 import pytest
 
 from ionbath.model.errors import InputError
-from ionbath.model.files import read_toml, replacing, write_text
+from ionbath.model.files import read_toml, refuse_overwrite, replacing, write_text
 
 TEXT = 'title = "déjà"\nduration = "3 µs"\n'
 
@@ -43,3 +43,31 @@ def test_an_interrupted_write_leaves_the_earlier_file(tmp_path):
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [
         (path.name, "earlier")
     ]
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        (r'lab = "C:\Users\lab.toml"', "Write a path with /"),
+        ("nbar = 0,025", "decimal point"),
+        ("title = 'again'", "each key and each"),
+        ("points = " + "9" * 5000, "not valid TOML"),
+    ],
+    ids=["backslash", "comma", "twice", "digits"],
+)
+def test_a_syntax_error_comes_with_its_own_way_out(tmp_path, line, hint):
+    write_text(tmp_path / "study.toml", f"{TEXT}{line}\n")
+    with pytest.raises(InputError, match=hint):
+        read_toml(tmp_path / "study.toml")
+
+
+def test_no_break_spaces_are_spaces(tmp_path):
+    write_text(tmp_path / "study.toml", "points\xa0=\xa041")
+    assert read_toml(tmp_path / "study.toml") == {"points": 41}
+
+
+def test_a_read_only_folder_is_refused_before_the_work(tmp_path, monkeypatch):
+    # Permission bits bind neither an administrator nor Windows.
+    monkeypatch.setattr("os.access", lambda path, mode: path != tmp_path)
+    with pytest.raises(InputError, match="is read-only; name another folder"):
+        refuse_overwrite(tmp_path / "new" / "results.h5", overwrite=True)

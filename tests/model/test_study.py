@@ -74,10 +74,17 @@ def test_paths_count_from_the_study_however_it_was_saved(tmp_path, encoding):
         ({"tunneling": "200 cm^-1"}, "both in the trap's units or both in the molecule's"),
         ({"tunneling": "nan kHz"}, "a finite number with a unit is needed"),
         ({"tunneling": "1e300 Hz"}, "the limit is 100000"),
+        ({"scale": 1e300}, "must lie between 1e-15 and 1e+15"),
+        ({"scale": 1e-300}, "must lie between 1e-15 and 1e+15"),
+        ({"duration": "1e-300 s"}, "the limit is 1e-18 s"),
         ({"scale": 0}, "scale = 0: must be greater than 0"),
         ({"scale": "1 kHz"}, 'as in "100 cm^-1 = 20 kHz"'),
         ({"fit": {"modes": 0}}, "fit.modes = 0: must be greater than or equal to 1"),
         ({"fit": {"weight": [{"frequency": "1 kHz", "weight": 0}]}}, "weight is zero everywhere"),
+        ({"options": {"tolerance": 1e-10}}, "options.tolerance = 1e-10: must be greater than or"),
+        ({"fit": {"modes": "2"}}, "must be a valid integer, written without quotes"),
+        ({"fit": {"weight": {"weight": 1}}}, "fit.weight: must be a list"),
+        ({"fit": [{"modes": 2}]}, "fit: must be a section"),
         ({"option": {}}, 'did you mean "options"'),
     ],
 )
@@ -85,3 +92,17 @@ def test_refusals(changes, problem):
     with pytest.raises(InputError) as refusal:
         study_of(OHMIC, **changes)
     assert problem in str(refusal.value)
+
+
+def test_a_faulty_entry_is_not_also_reported_as_an_empty_list():
+    bath = {"kind": "lines", "temperature": "0 K"}
+    with pytest.raises(InputError, match=r"^study: bath\.peaks\.0\.frequency is missing; add it$"):
+        study_of(bath | {"peaks": [{"coupling": "1 kHz"}]})
+    with pytest.raises(InputError, match=r"bath\.peaks: must have at least 1 item, not 0"):
+        study_of(bath | {"peaks": []})
+
+
+def test_a_tilde_that_names_no_user_is_part_of_the_name(tmp_path):
+    text = (EXAMPLES / "resonant.toml").read_text(encoding="utf-8")
+    (tmp_path / "study.toml").write_text(text.replace("mg-ideal", "~old lab.toml"), "utf-8")
+    assert Path(load_study(tmp_path / "study.toml").lab).name == "~old lab.toml"
