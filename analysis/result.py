@@ -1,11 +1,11 @@
 """What an analysis finds, and its JSON form."""
 
-import math
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from ..model.json_values import jsonable
 from .agreement import Agreement
 from .blp_witness import BlpWitness
 from .drift import Drift
@@ -54,7 +54,7 @@ class Analysis:
             values["agreement"] = _fields(self.agreement)
         if self.fit:
             values["parameter_fit"] = _fit_json(self.fit)
-        return _plain(values)
+        return jsonable(values)
 
 
 def _fields(value: Any) -> dict[str, Any]:
@@ -82,13 +82,3 @@ def _fit_json(fit: ParameterFit) -> dict[str, Any]:
         "reduced_chi2": fit.agreement.reduced_chi2,
         "p_value": fit.agreement.p_value,
     }
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -49,13 +49,11 @@ def command(
     shots and up. Several runs of one study are merged.
     """
     from ..control.analysis_run import analyze_files
-    from ..model.errors import InputError
+    from ..model.errors import naming
     from ..model.units import parse_quantity
 
     if pulse_error is not None:
-        try:
+        with naming(f"--pulse-error {pulse_error}"):
             options["pulse_error_rad"] = parse_quantity(pulse_error, "angle")
-        except InputError as error:
-            raise InputError(f"--pulse-error {pulse_error}: {error}") from None
     outcome = analyze_files(paths, **options)
     show(as_json, outcome.as_json(), outcome.summary())

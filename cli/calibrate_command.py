@@ -5,15 +5,16 @@ from typing import Any
 
 import click
 
-from .common import PATH, json_option, master_options, overwrite_option, show
+from .common import json_option, master_options, overwrite_option, show
 
+_FILE = click.Path(dir_okay=False, path_type=Path)
 _NAMES = ("detection", "qubit", "drive", "modes", "light-shifts", "cooling", "force")
 
 
 @click.command("calibrate")
 @click.argument("nominal", metavar="LAB")
 @click.option("--truth", metavar="LAB", help="The virtual trap's lab.  [default: LAB itself]")
-@click.option("--out", type=PATH, metavar="FILE", help="The overlay to write; plots go beside it.")
+@click.option("--out", type=_FILE, metavar="FILE", help="The overlay to write; plots go beside it.")
 @click.option("--only", type=click.Choice(_NAMES), multiple=True, help="Just this one; may repeat.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Of the virtual trap.")
 @click.option("--submit", is_flag=True, help="Queue it on an ARTIQ master, for the real trap.")

@@ -20,6 +20,7 @@ def command(name: str, device_db: Path, as_json: bool) -> None:
     from ..control.device_db import load_device_db
     from ..control.wiring_check import check_wiring
     from ..hardware.lab import load_lab
+    from ..model.errors import naming
     from ..model.files import read_toml
 
     entries, sequence = load_device_db(device_db), None
@@ -28,8 +29,9 @@ def command(name: str, device_db: Path, as_json: bool) -> None:
         from ..model.study import load_study
 
         study = load_study(name)
-        lab = load_lab(study.lab)
-        sequence = compile_study(study, lab).sequence
+        with naming(name):
+            lab = load_lab(study.lab)
+            sequence = compile_study(study, lab).sequence
     else:
         lab = load_lab(name)
     report = check_wiring(lab, entries, sequence=sequence)

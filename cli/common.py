@@ -1,7 +1,6 @@
 """Options and output that every command shares. Imports nothing slow."""
 
 import json
-import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -28,19 +27,8 @@ def master_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _plain(value: Any) -> Any:
-    """Arrays as lists, paths as text, and null for NaN and infinity, which JSON lacks."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, Path) else value
-
-
 def show(as_json: bool, values: Mapping[str, Any], lines: Sequence[str]) -> None:
     """Print a command's result: `values` for programs or `lines` for people."""
-    click.echo(json.dumps(_plain(values)) if as_json else "\n".join(lines))
+    from ..model.json_values import jsonable
+
+    click.echo(json.dumps(jsonable(values)) if as_json else "\n".join(lines))

@@ -46,7 +46,7 @@ def command(
     from ..compiler.fit_sheet import fit_lines, fit_values
     from ..hardware.apparatus import Apparatus
     from ..hardware.lab import load_lab
-    from ..model.errors import InputError
+    from ..model.errors import naming
     from ..model.files import refuse_overwrite
     from ..model.study import load_study
 
@@ -54,11 +54,9 @@ def command(
     changes = {f"fit.{key}": value for key, value in fit_options.items() if value is not None}
     study = load_study(study_path).with_values(changes | ({"options.force": True} if force else {}))
     apparatus = None if ignore_lab else Apparatus(load_lab(lab or study.lab))
-    try:
+    with naming(study_path):
         fit = fit_bath(study, apparatus)
-    except InputError as error:
-        raise InputError(f"{study_path}: {error}") from None
-    quality = assess_fit(study.target(), fit.model, limit=fit.limit, dynamics=dynamics)
+        quality = assess_fit(study.target(), fit.model, limit=fit.limit, dynamics=dynamics)
     lines = fit_lines(study, fit, quality, apparatus)
     if out:
         _save(quality, out)

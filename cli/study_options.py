@@ -21,6 +21,7 @@ def takes_study(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--force", is_flag=True, help="Go on although the fit or the budget says no.")
     @wraps(command)
     def loading(study_path: Path, lab: str | None, bare: bool, force: bool, **rest: Any) -> None:
+        from ..model.errors import naming
         from ..model.study import load_study
 
         study = load_study(study_path)
@@ -29,6 +30,7 @@ def takes_study(command: Callable[..., None]) -> Callable[..., None]:
             "force": study.options.force or force,
         }
         changes = {"lab": lab or study.lab, "options": study.options.model_copy(update=options)}
-        command(study=study.model_copy(update=changes), **rest)
+        with naming(study_path):
+            command(study=study.model_copy(update=changes), **rest)
 
     return loading

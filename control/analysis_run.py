@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from ..simulator.prediction import Prediction, rhp_time_unit_s
 from ..simulator.witness_blp import blp_measure
 from ..simulator.witness_rhp import rhp_of_series
 from .illustration import illustrated
-from .prediction import Level
+from .prediction import Level, check_level
 from .run_context import RunContext, choose_context, ready_prediction
 
 REPORT_NAME = "report.html"
@@ -135,14 +135,12 @@ def analyze_files(
 def _check_request(
     out: str | Path | None, levels: Sequence[str], exports: Collection[str], overwrite: bool
 ) -> None:
-    for level in set(levels) - set(get_args(Level)):
-        raise InputError(f'level = "{level}" is unknown; use {", ".join(get_args(Level))}')
+    for level in levels:
+        check_level(level)
     check_formats(exports)
     if out is None and exports:
         raise InputError("--export needs a folder to write to; add --out DIR")
     if out is not None:
-        if Path(out).is_file():
-            raise InputError(f"--out {out} is a file; name a folder")
         refuse_overwrite(Path(out) / REPORT_NAME, overwrite=overwrite)
 
 

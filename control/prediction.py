@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Literal, get_args
 
+import numpy as np
+
 from ..compiler.compilation import design_study
 from ..compiler.fit import fit_bath
 from ..compiler.schedule import played_times_s
@@ -11,6 +13,7 @@ from ..compiler.twin import predict_trap
 from ..hardware.apparatus import Apparatus
 from ..hardware.lab import Lab, load_lab
 from ..model.errors import InputError
+from ..model.scan import Scan
 from ..model.spin_boson import SpinBoson
 from ..model.study import Study
 from ..simulator.maps import MapSeries
@@ -27,6 +30,11 @@ from ..simulator.target import TARGET_TOLERANCE, Method, solve_target
 Level = Literal["target", "modes", "trap"]
 
 
+def check_level(level: str) -> None:
+    if level not in get_args(Level):
+        raise InputError(f'level = "{level}" is unknown; use {", ".join(get_args(Level))}')
+
+
 def predict(
     study: Study,
     lab: Lab | None = None,
@@ -41,14 +49,13 @@ def predict(
     ``target`` is the continuous bath, ``modes`` the Lindblad equation of the damped modes, and
     ``trap`` the ions under the compiled settings. `lab` is the study's own unless given.
     """
-    if level not in get_args(Level):
-        raise InputError(f'level = "{level}" is unknown; use {", ".join(get_args(Level))}')
+    check_level(level)
     if level == "target":
         return _predict_target(study, rhp_window, target_method, target_tolerance)
     target = study.target()
     if level == "trap":
+        times_s = _distinct_played_times_s(target.scan)
         design = design_study(study, lab or load_lab(study.lab))
-        times_s = played_times_s(target.scan)
         found = predict_trap(
             design.settings, design.apparatus, times_s, rhp_window=rhp_window, solve_window=True
         )
@@ -62,6 +69,16 @@ def predict(
         model, target.scan.times_s(), tolerance=study.options.tolerance, rhp_window=rhp_window
     )
     return replace(found, warnings=(*warnings, *found.warnings))
+
+
+def _distinct_played_times_s(scan: Scan) -> np.ndarray:
+    times_s = played_times_s(scan)
+    if not np.diff(times_s).all():
+        raise InputError(
+            f"scan.points = {scan.points}: the times are closer than the trap's clock of 1 ns; "
+            "take fewer or a longer duration"
+        )
+    return times_s
 
 
 def _spin(study: Study) -> SpinBoson:

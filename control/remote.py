@@ -8,7 +8,7 @@ import numpy as np
 
 from ..hardware.lab import Lab
 from ..hardware.signals import Shot
-from ..model.errors import InputError
+from ..model.errors import InputError, naming
 from ..model.study import Study
 from ..simulator.maps import MapSeries
 from ..simulator.prediction import Prediction
@@ -24,10 +24,8 @@ _LARGEST_BATCH = 512
 
 def controller_client(experiment: Any, name: str) -> Any:
     """The client of the controller that an ARTIQ experiment's device database has as `name`."""
-    try:
+    with naming("controller"):
         device = resolve(experiment.get_device_db(), name)
-    except InputError as error:
-        raise InputError(f"controller: {error}") from None
     # Asking ARTIQ for a local device would make its driver, which a dry run must not do.
     if device.kind not in ("controller", "controller_aux_target"):
         raise InputError(f'controller = "{name}" is a {device.kind}; name an aqctl_ionbath')

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..hardware.lab import lab_text, load_lab
 from ..model.errors import InputError
-from ..model.files import write_text
+from ..model.files import refuse_overwrite, write_text
 from .device_db import TEMPLATES, device_db_source
 
 _REPOSITORY = Path(__file__).parents[1] / "repository"
@@ -22,8 +22,6 @@ def init_folder(folder: Path, *, lab: str = "mg-ideal") -> Scaffold:
 
     Nothing is ever replaced: the folder may be that of a working master.
     """
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; name a folder")
     lab_path = folder / "lab.toml"
     wiring = load_lab(lab_path.absolute() if lab_path.exists() else lab).wiring
     texts = {
@@ -35,6 +33,7 @@ def init_folder(folder: Path, *, lab: str = "mg-ideal") -> Scaffold:
     missing = tuple(path for path in texts if not path.exists())
     if not missing:
         raise InputError(f"{folder} has all the files already; delete those that you want afresh")
+    refuse_overwrite(*missing)
     for path in missing:
         write_text(path, texts[path])
     return Scaffold(missing, tuple(path for path in texts if path not in missing))

@@ -8,13 +8,13 @@ from contextlib import closing
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from ..hardware.lab import Lab, load_lab
 from ..model.errors import InputError
 from ..model.progress import progress
 from ..model.study import Study
-from .prediction import Level
+from .prediction import Level, check_level
 from .sweep_axes import MAX_POINTS, SweepAxis, Value
 from .sweep_folder import SweepFolder
 from .sweep_output import SweepResult, write_outputs
@@ -73,8 +73,7 @@ def _recorded(folder: SweepFolder, index: int, outcome: PointResult | BaseExcept
 def _check_options(
     level: str, rhp_window: float | None, workers: int | None, cluster: str | None
 ) -> None:
-    if level not in get_args(Level):
-        raise InputError(f'level = "{level}" is unknown; use {", ".join(get_args(Level))}')
+    check_level(level)
     if rhp_window is not None and not 0 < rhp_window < math.inf:
         raise InputError(f"--rhp-window = {rhp_window:g}: must be positive, in units of 1/Δ")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:

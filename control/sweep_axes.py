@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr
 
-from ..model.errors import InputError
+from ..model.errors import InputError, naming
 from ..model.frozen import Frozen
 from ..model.units import unit_size
 
@@ -43,14 +43,12 @@ def parse_axis(text: str) -> SweepAxis:
     """
     field, _, typed = (part.strip() for part in text.partition("="))
     items = [item.strip().strip("\"'") for item in typed.split(",")]
-    try:
+    with naming(f'--vary "{text[:120]}"'):
         if not field or not all(items):
             raise InputError(_FORMS)
         values = [value for item in items for value in _expanded(item)]
         if len(values) > MAX_POINTS:
             raise InputError(f"{len(values)} values, and the limit is {MAX_POINTS}; take fewer")
-    except InputError as error:
-        raise InputError(f'--vary "{text[:120]}": {error}') from None
     return SweepAxis(field=field, values=tuple(map(_scalar, values)))
 
 

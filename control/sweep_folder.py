@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
+from ..model.errors import OutputError
 from ..model.files import read_text, refuse_overwrite, write_text
 from .sweep_point import PointResult
 
@@ -46,9 +46,9 @@ class SweepFolder:
         except (json.JSONDecodeError, RecursionError):
             stored = None
         if not isinstance(stored, dict):
-            raise InputError(f"{self._definition}: not the definition of a sweep. {_WAY_OUT}")
+            raise OutputError(f"{self._definition}: not the definition of a sweep. {_WAY_OUT}")
         for path, before, now in _differences(stored, definition, ()):
-            raise InputError(
+            raise OutputError(
                 f"{self.path} holds another sweep: {path} was {reprlib.repr(before)} "
                 f"and is now {reprlib.repr(now)}. {_WAY_OUT}"
             )

@@ -94,6 +94,7 @@ def test_ctrl_c_keeps_the_finished_points(ionbath, tmp_path, monkeypatch):
         ("tunneling =", "tunnelling =", 'unknown key "tunnelling"; did you mean "tunneling"?'),
         ('"1.25 kHz"', "1.25", "bath.modes.0.damping = 1.25: a unit is needed"),
         ('"1.25 kHz"', '"-5 kHz"', 'bath.modes.0.damping = "-5 kHz": must be greater than or'),
+        ('coupling = "100 kHz"', 'coupling = "1e300 Hz"', "less than or equal to 1e+18 Hz"),
         ("0.025", "nan", "bath.modes.0.nbar = nan: must be a finite number"),
         ("points = 9", "points = 1000000", "scan.points = 1000000: must be less than or equal to"),
         ('tunneling = "100 kHz"', 'tunneling = "2 MHz"', "it reaches 400 kHz"),
@@ -105,3 +106,24 @@ def test_a_refusal_is_a_few_lines_with_status_2(ionbath, old, new, message):
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert len(result.stderr.splitlines()) <= 3
+    assert result.stderr.startswith("ionbath: étude 1.toml: ")
+
+
+@pytest.mark.parametrize("command", ["fit", "compile", "run"])
+@pytest.mark.parametrize("out", ["étude 1.toml", "étude 1.toml/below"])
+def test_a_file_is_no_folder_to_write_to(ionbath, command, out):
+    result = ionbath(command, SHORT, "--out", out, "--overwrite")
+    assert result.exit_code == 2
+    assert result.stderr == "ionbath: étude 1.toml is a file; name a folder\n"
+
+
+def test_level_trap_refuses_times_that_its_clock_cannot_tell_apart(ionbath):
+    result = ionbath("predict", SHORT.replace("8 us", "2 ns"), "--level", "trap")
+    assert result.exit_code == 2
+    assert "scan.points = 9: the times are closer than the trap's clock" in result.stderr
+
+
+def test_a_folder_is_no_file_for_a_calibration(tmp_path):
+    result = CliRunner().invoke(cli, ["calibrate", "mg-ideal", "--out", str(tmp_path)])
+    assert result.exit_code == 2
+    assert "is a directory" in result.stderr
