@@ -6,7 +6,7 @@ demo: .venv-demo/installed
 	.venv-demo/bin/ionbath run examples/resonant.toml --out out/demo --overwrite
 
 test: .venv/installed
-	.venv/bin/pytest -n auto --maxprocesses 4 --dist worksteal
+	.venv/bin/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed
 	.venv/bin/pip install --quiet --editable '.[lint]'

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import qmc
 
 from ..hardware.apparatus import Apparatus
 from ..hardware.damping import eit_bounds, mode_damping
@@ -105,6 +104,8 @@ class CoolingKnobs:
 
     def survey(self, count: int) -> np.ndarray:
         """Evenly spread settings with the noise off, shape (count, size)."""
+        from scipy.stats import qmc  # Slow to import, and a single mode never gets here.
+
         knobs = np.zeros((count, self.size))
         knobs[:, : 3 * self.pairs] = qmc.Halton(3 * self.pairs, scramble=False).random(count)
         # κ goes with the square of the probe, so most of its logarithmic range is of little use.

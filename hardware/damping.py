@@ -57,11 +57,3 @@ def eit_bounds(apparatus: Apparatus) -> tuple[np.ndarray, np.ndarray]:
         lows.append([low, 0.0, 0.0])
         highs.append([high, *(min(a.largest_rabi_hz(low), a.largest_rabi_hz(high)) for a in arms)])
     return np.array(lows), np.array(highs)
-
-
-def noise_bounds(apparatus: Apparatus) -> tuple[np.ndarray, np.ndarray]:
-    """Lowest and highest knobs, each (channels, 2)."""
-    span_hz = apparatus.mode_frequencies_hz.min() / 2, apparatus.mode_frequencies_hz.max() * 2
-    lows = [[span_hz[0], 0.0] for _ in apparatus.lab.noise]
-    highs = [[span_hz[1], channel.rate] for channel in apparatus.lab.noise]
-    return np.reshape(lows, (-1, 2)), np.reshape(highs, (-1, 2))

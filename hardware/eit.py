@@ -91,7 +91,7 @@ def _steady_state(liouvillian: np.ndarray) -> np.ndarray:
     return np.linalg.solve(system, unit_trace).reshape(*system.shape[:-2], 4, 4)
 
 
-def _adjoint(operator: np.ndarray) -> np.ndarray:
+def adjoint(operator: np.ndarray) -> np.ndarray:
     return operator.conj().swapaxes(-1, -2)
 
 
@@ -133,12 +133,12 @@ def sideband_response(
         probe = probe - probe_rabi / 2 * _ket_bra(_FOURTH, _PUMPED)
         fourth = pump_detuning - probe_detuning + fourth_offset_hz / linewidth_hz
         energies = energies + fourth * _ket_bra(_FOURTH, _FOURTH)
-    liouvillian = _liouvillian(energies + pump + probe + _adjoint(pump + probe))
+    liouvillian = _liouvillian(energies + pump + probe + adjoint(pump + probe))
     state = _steady_state(liouvillian)
     along_pump, along_probe = cosines[:, :, None, None]
     kick = 1j * (along_pump * pump + along_probe * probe)
     red, blue = (
-        _spectrum(liouvillian, state, kick + _adjoint(kick), sign * mode_hz / linewidth_hz)
+        _spectrum(liouvillian, state, kick + adjoint(kick), sign * mode_hz / linewidth_hz)
         for sign in (1, -1)
     )
     excited = _ket_bra(_EXCITED, _EXCITED) + _ket_bra(_FOURTH, _FOURTH)

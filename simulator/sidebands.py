@@ -166,6 +166,8 @@ def switching_kicks(passage: Passage, fast_terms: FastTerms) -> Kicks:
     decay = np.zeros(modes)
     for start_s, duration_s, conditions in passage.timed():
         decay += damping_rad_s(conditions) * duration_s
+        if not conditions.forces:
+            continue
         for sign, time_s in ((-1, start_s), (1, start_s + duration_s)):
             shaken, pushed = _edge(passage, conditions, time_s, fast_terms)
             for index, force in enumerate(conditions.forces):

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ..hardware.conditions import Conditions, Force, SpinRates
+from ..hardware.eit import adjoint
 from ..model.units import angular
 from .passage import Stretch
 from .sidebands import Sidebands, common_force_shift_hz, debye_waller, drive_dressing, sidebands
@@ -78,8 +79,8 @@ class FloquetSolver:
     def spin_map(self, state: np.ndarray) -> np.ndarray:
         half = self.setup.size // 2
         packed, up_down = np.einsum("piambm->iab", state.reshape(-1, 2, 2, half, 2, half))
-        adjoint = packed.conj().T
-        outputs = [(packed + adjoint) / 2, up_down, up_down.conj().T, (packed - adjoint) / 2j]
+        mirrored = adjoint(packed)
+        outputs = [(packed + mirrored) / 2, up_down, adjoint(up_down), (packed - mirrored) / 2j]
         elements = np.reshape(outputs, (4, 4)).T / len(state)
         return (FROM_ELEMENTS @ elements @ TO_ELEMENTS).real
 
@@ -105,7 +106,7 @@ class FloquetSolver:
         """Strang splitting of the unitary motion and the damping."""
         damping, frame = self._damping(conditions), drive_frame(conditions)
         left = self._unitary(conditions).period(start_s)[:, None]
-        right = np.ascontiguousarray(_adjoint(left))
+        right = np.ascontiguousarray(adjoint(left))
         phases = self._turn(-frame.angle(start_s))
         state = state * np.outer(phases, phases.conj())
         for index in range(count):
@@ -125,7 +126,7 @@ class FloquetSolver:
             damped_s[self._damping(conditions)] += duration_s
         for damping, duration_s in damped_s.items():
             state = damping.applied(state, duration_s)
-        return total[:, None] @ state @ _adjoint(total)[:, None]
+        return total[:, None] @ state @ adjoint(total)[:, None]
 
     def _damping(self, conditions: Conditions) -> "_Damping":
         return self._dampings(
@@ -135,10 +136,6 @@ class FloquetSolver:
     def _turn(self, angle: float) -> np.ndarray:
         """The diagonal of exp(−i angle σz/2)."""
         return np.repeat(np.exp([-0.5j * angle, 0.5j * angle]), self.setup.size // 2)
-
-
-def _adjoint(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)
 
 
 class _Unitary:
@@ -183,7 +180,7 @@ class _Unitary:
         starts = (start_s / self._period_s + (self._force.phase_turns or 0.0)) % 1
         starts = (starts + np.arange(count) / count) % 1
         length = duration_s / self._period_s
-        steps = [self._until(at + length) @ _adjoint(self._until(at)) for at in starts]
+        steps = [self._until(at + length) @ adjoint(self._until(at)) for at in starts]
         return np.array(steps) @ earlier
 
     def _until(self, turns: float) -> np.ndarray:

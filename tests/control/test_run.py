@@ -70,7 +70,8 @@ def test_a_corrupted_program_fails_the_comparison(name, tmp_path):
 
 
 def test_the_ohmic_example_runs_and_nothing_is_overwritten(tmp_path):
-    study = example("ohmic", {"scan.points": 11, "scan.shots": 200, "scan.tomography": "state"})
+    scan = {"duration": "300 us", "points": 11, "shots": 200, "tomography": "state"}
+    study = example("ohmic", {"scan": scan})
     run = run_study(study, None, tmp_path)
     assert run.outcome.analysis.agreement.p_value > 0.01
     assert run.briefing.compilation.deviation.largest < 0.01

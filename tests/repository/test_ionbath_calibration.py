@@ -8,7 +8,10 @@ from support.artiq_servers import running_master
 from support.device_dbs import changed, matching_device_db
 
 from ionbath.compiler.emit import emit
-from ionbath.control.calibration import calibrate, virtual_player
+from ionbath.control.calibrate_common_force import calibrate_common_force
+from ionbath.control.calibration import CALIBRATIONS, calibrate, virtual_player
+from ionbath.control.calibration_bench import Bench, DoubtfulFit
+from ionbath.control.calibration_light import route_of_raman, typical_layout
 from ionbath.control.scaffold import init_folder
 from ionbath.hardware.lab import load_lab
 
@@ -44,12 +47,21 @@ def test_every_kind_of_calibration_kernel_compiles(tmp_path):
     rehearse = virtual_player(lab)
 
     def play(source, sequence, believed):
-        kinds.setdefault(tuple(step.name for step in sequence.points[0].steps), sequence)
+        steps = tuple(step.name for step in sequence.points[0].steps)
+        kinds.setdefault(steps, sequence)
+        # Only the spectrum is played, to get to the Ramsey scan. The others are just collected.
+        if len(steps) > 4:
+            raise DoubtfulFit
         return rehearse(source, sequence, believed)
 
-    # The histograms and the Rabi flops have the steps of the spectrum.
-    steps = list(calibrate(lab, play, only=["qubit", "modes", "light-shifts", "cooling", "force"]))
-    assert (len(steps), len(kinds)) == (5, 7)
+    for name in CALIBRATIONS:
+        list(calibrate(lab, play, only=[name]))
+    bench = Bench(lab, play)
+    with pytest.raises(DoubtfulFit):
+        calibrate_common_force(
+            bench, typical_layout(bench.apparatus, *route_of_raman(bench.apparatus, 0))
+        )
+    assert len(kinds) == 7
     for number, sequence in enumerate(kinds.values()):
         (tmp_path / f"scan{number}.py").write_text(emit(sequence, lab.wiring, {}), "utf-8")
     (tmp_path / "device_db.py").write_text(f"device_db = {matching_device_db()!r}")
