@@ -1,5 +1,6 @@
 """The plot of a calibration: data with error bars under the fitted curves."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = 3
 _LINE_POINTS = 300
+_HEADING_CHARACTERS_PER_IN = 11
 
 
 class Trace(NamedTuple):
@@ -45,13 +47,29 @@ def fit_panel(
     return Panel(title, x_label, "⟨σz⟩", tuple(traces))
 
 
+def _heading_lines(findings: Sequence[str], width: int) -> list[str]:
+    """Broken between findings where possible, so that a value stays beside its error."""
+    lines: list[str] = []
+    for finding in findings:
+        if lines and len(joined := f"{lines[-1]}; {finding}") <= width:
+            lines[-1] = joined
+        else:
+            lines += textwrap.wrap(finding, width)
+    return lines
+
+
 @style()
-def calibration_figure(heading: str, panels: Sequence[Panel], *, run_id: str = "") -> "Figure":
+def calibration_figure(
+    findings: Sequence[str], panels: Sequence[Panel], *, run_id: str = ""
+) -> "Figure":
     columns = min(len(panels), _COLUMNS if len(panels) != 4 else 2)
     rows = -(-len(panels) // columns)
-    size_in = (max(3.6 * columns, 6.0), 2.8 * rows + 0.4)
+    width_in = max(3.6 * columns, 6.0)
+    # matplotlib's own wrapping can come after the layout, and then runs into the panels.
+    lines = _heading_lines(findings, int(_HEADING_CHARACTERS_PER_IN * width_in))
+    size_in = (width_in, 2.8 * rows + 0.2 * (len(lines) + 1))
     figure, grid = new_figure(rows, columns, size_in=size_in, run_id=run_id)
-    figure.suptitle(literal(heading), x=0.01, ha="left", wrap=True)
+    figure.suptitle("\n".join(map(literal, lines)), x=0.01, ha="left")
     for axes, panel in zip(grid.flat, panels, strict=False):
         for trace, colour in zip(panel.traces, COLOURS, strict=False):
             axes.plot(trace.line_x, trace.line_y, color=colour, linewidth=1, label=trace.name)

@@ -70,9 +70,9 @@ class Calibrated:
     def save_plot(self, folder: Path, *, run_id: str) -> Path | None:
         if not self.panels:
             return None
-        heading = "; ".join(map(str, self.readings[:4])) or f"Nothing changed: {self.doubt}"
+        findings = [*map(str, self.readings)] or [f"Nothing changed: {self.doubt}"]
         path = folder / f"{self.name}.png"
-        save_figure(calibration_figure(heading, self.panels, run_id=run_id), path)
+        save_figure(calibration_figure(findings, self.panels, run_id=run_id), path)
         return path
 
 
