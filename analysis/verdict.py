@@ -85,7 +85,12 @@ def _on_agreement(report: Report) -> Finding:
     )
     if report.twins[0].level == "trap" and "modes" in report.level_differences:
         gap = readable(report.level_differences["modes"], 2)
-        evidence += f" Its map is within {gap} of the model's."
+        error = sum(
+            prediction.series.error_estimate
+            for level, prediction in report.twins
+            if level in ("trap", "modes")
+        )
+        evidence += f" Its map differs from the model's by {gap}, solved to ±{readable(error, 2)}."
     if agreement.p_value < FINDING_BELOW:
         hint = "" if report.analysis.fit else " --fit-parameters looks for the setting that is off."
         return Finding(topic, "bad", "The data disagree with the twin", figure, evidence + hint)

@@ -104,7 +104,7 @@ def _deviation_item(left: Deviation, study: Study) -> BudgetItem:
         size=left.largest,
         detail=(
             f"solved, not estimated: level trap is within {left.largest:.2g} of level modes in "
-            f"every element and {left.sigma_z:.2g} in ⟨σz⟩, to ±{left.error_estimate:.1g}"
+            f"every element and {left.sigma_z:.2g} in ⟨σz⟩, to ±{left.error_estimate:.2g}"
         ),
         remedy=(
             "see the largest of the other items"

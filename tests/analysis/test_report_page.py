@@ -191,3 +191,13 @@ def test_numbers_are_shown_as_in_a_paper():
     assert [readable(v) for v in (-2.5e-7, 999.7, 1e-9, -0.0)] == ["−2.5×10⁻⁷", "1000", "10⁻⁹", "0"]
     assert Column("", "Hz", 4).shown(-1250.0) == "−1.25 kHz"
     assert [Column("", least=1e-9).shown(v) for v in (0.0, np.nan, None)] == ["< 10⁻⁹", "–", "–"]
+
+
+def test_the_gap_between_the_levels_comes_with_the_solvers_error(outcome):
+    def solved_to(twin, error):
+        series = replace(twin.prediction.series, error_estimate=error)
+        return twin._replace(prediction=replace(twin.prediction, series=series))
+
+    trap, modes = outcome.report.twins
+    report = replace(outcome.report, twins=(solved_to(trap, 0.014), solved_to(modes, 0.003)))
+    assert "solved to ±0.017." in findings(report)[0].evidence
