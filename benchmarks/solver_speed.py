@@ -4,7 +4,7 @@
 
 Each side gets the cheapest truncation, and QuTiP the cheapest integrator, that meets the error;
 finding them is not timed. "Automatic" is `solve_modes`, which is told nothing and whose time
-includes the solutions that it needs for its error estimate. All cases take about five minutes.
+includes the solutions that it needs for its error estimate. All cases take about two minutes.
 """
 
 import math
@@ -26,7 +26,7 @@ from ionbath.simulator.modes import solve_modes, solve_truncated
 from ionbath.simulator.truncation import Truncation
 
 TOLERANCE = 1e-4
-REPEATS = 2
+REPEATS = 5
 TUNING_TIMES = 1000
 RTOLS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 

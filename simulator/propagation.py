@@ -154,8 +154,9 @@ def _sample_dense(system: DenseSystem, steps: int) -> np.ndarray:
     """Baby steps of the outputs times giant steps of the inputs: no state is stored per time."""
     size = len(system.generator)
     power, rows, stride = expm(system.generator / steps), system.outputs, 1
-    # One more squaring pays while it saves more than about size/12 products with the inputs.
-    while steps > stride * max(32, size // 6):
+    # One more squaring pays while it saves more than about size/12 products with the inputs,
+    # or size/2 for a matrix that fits the cache, where those products are cheap.
+    while steps > stride * max(32, min(size, 160), size // 6):
         rows, power, stride = np.vstack([rows, rows @ power]), power @ power, 2 * stride
     states = [system.inputs]
     for _ in range(steps // stride):
